@@ -1,0 +1,16 @@
+from .model import DecisionTable as DecisionTable
+from .model import Gamma as Gamma
+from .model import InverseGaussian as InverseGaussian
+from .model import Item as Item
+from .model import Poisson as Poisson
+from .model import Policy as Policy
+from .model import Rule as Rule
+from .model import Step as Step
+from .model import Wiener as Wiener
+from .model import periodic as periodic
+from .evaluation import Evaluation as Evaluation
+from .evaluation import evaluate as evaluate
+from .monitoring import continuous_monitoring as continuous_monitoring
+from .planning import Plan as Plan
+from .planning import plan as plan
+from .random_threshold import lifetime as lifetime

@@ -1,0 +1,12 @@
+"""The formulas of each wear law, one file for each."""
+
+from importlib import import_module
+from typing import Any
+
+from analytic.laws.base import Law
+from analytic.model import WearLaw
+
+
+def law_of(wear: WearLaw) -> Law[Any]:
+    """The formulas for these parameters, from the file that bears the law's name."""
+    return import_module(f"{__name__}.{wear.name.replace('-', '_')}").LAW(wear)

@@ -1,0 +1,66 @@
+"""Input checks whose errors name the field and quote the value."""
+
+from collections.abc import Collection
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any
+
+# Wide enough for any units, and narrow enough that products of inputs stay finite.
+SMALLEST, LARGEST = 1e-60, 1e60
+
+
+class FieldError(ValueError):
+    """Bad input. The field is kept apart so that a caller can name it as a flag or a file's key."""
+
+    def __init__(self, field: str, problem: str) -> None:
+        super().__init__(field, problem)
+        self.field = field
+        self.problem = problem
+
+    def __str__(self) -> str:
+        return f"{self.field} {self.problem}"
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _quote(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else repr(value)
+
+
+def within(field: str, value: Any, low: float, high: float) -> None:
+    """Require a number from `low` to `high`, both included."""
+    if not (_is_number(value) and low <= value <= high):
+        raise FieldError(field, f"must be a number from {low:g} to {high:g}, got {_quote(value)}")
+
+
+def positive(field: str, value: Any) -> None:
+    """Require a finite number above zero."""
+    if not (_is_number(value) and 0 < value < float("inf")):
+        raise FieldError(field, f"must be a finite number above 0, got {_quote(value)}")
+    within(field, value, SMALLEST, LARGEST)
+
+
+def non_negative(field: str, value: Any) -> None:
+    """Require a finite number that is zero or more."""
+    if not (_is_number(value) and 0 <= value < float("inf")):
+        raise FieldError(field, f"must be a finite number, 0 or more, got {_quote(value)}")
+    within(field, value, 0, LARGEST)
+
+
+def whole(field: str, value: Any, low: int, high: int) -> int:
+    """Require a whole number from `low` to `high`, and return it as an int. 1e6 counts."""
+    if not (_is_number(value) and low <= value <= high and value == int(value)):
+        raise FieldError(
+            field, f"must be a whole number from {low:,} to {high:,}, got {_quote(value)}"
+        )
+    return int(value)
+
+
+def one_of(field: str, value: Any, choices: Collection[str]) -> None:
+    """Require one of `choices`, and suggest the nearest."""
+    if not (isinstance(value, str) and value in choices):
+        near = get_close_matches(str(value), list(choices), n=1)
+        hint = f"; did you mean {near[0]!r}?" if near else ""
+        raise FieldError(field, f"must be one of {', '.join(choices)}, got {value!r}{hint}")

@@ -1,0 +1,87 @@
+"""One kind of equipment: how it wears, what it costs and how it is inspected."""
+
+from dataclasses import KW_ONLY, dataclass
+
+from analytic.model.checks import FieldError, non_negative, positive, whole, within
+from analytic.model.wear import WearLaw
+
+MIN_REGULARITY, MAX_REGULARITY = 0.01, 100_000
+MAX_COST_RATIO = 1e9
+
+
+@dataclass(frozen=True)
+class Item:
+    """An item that fails when its `wear` reaches `threshold` (w), in any consistent units.
+
+    A planned replacement costs `replacement_cost` (C_r) and a failure `failure_cost` (C_f) in all.
+    A due inspection takes place with probability `availability`, costs `inspection_cost` if it
+    does, and reads the wear with Gaussian error of standard deviation `reading_error`.
+    With `threshold_sd`, each item has its own unseen, gamma-distributed threshold of mean w.
+    """
+
+    wear: WearLaw
+    threshold: float
+    replacement_cost: float
+    failure_cost: float
+    _: KW_ONLY
+    inspection_cost: float = 0.0
+    availability: float = 1.0
+    reading_error: float = 0.0
+    threshold_sd: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.wear, WearLaw):
+            raise FieldError("wear", f"must be a wear law such as Gamma(2, 12), got {self.wear!r}")
+        self._check_threshold()
+        self._check_costs()
+        within("availability", self.availability, 0, 1)
+        non_negative("reading_error", self.reading_error)
+
+    def _check_threshold(self) -> None:
+        positive("threshold", self.threshold)
+        within("threshold_sd", self.threshold_sd, 0, self.threshold)
+        if self.wear.counts:
+            whole("threshold", self.threshold, 1, MAX_REGULARITY)
+            if self.threshold_sd:
+                raise FieldError(
+                    "threshold_sd",
+                    f"must be 0 for {self.wear.name} wear, got {self.threshold_sd:g}: "
+                    "its threshold is a whole count and cannot be gamma-distributed",
+                )
+        if not MIN_REGULARITY * 0.999 <= self.regularity <= MAX_REGULARITY * 1.001:
+            raise FieldError(
+                "threshold",
+                f"must be {MIN_REGULARITY} to {MAX_REGULARITY:,} times the wear's "
+                f"variance-to-mean ratio ({self.wear.dispersion:g}), got {self.threshold:g}",
+            )
+
+    def _check_costs(self) -> None:
+        positive("replacement_cost", self.replacement_cost)
+        positive("failure_cost", self.failure_cost)
+        non_negative("inspection_cost", self.inspection_cost)
+        if not 1 < self.failure_cost / self.replacement_cost <= MAX_COST_RATIO:
+            raise FieldError(
+                "failure_cost",
+                f"must be above the replacement cost ({self.replacement_cost:g}) and at most "
+                f"{MAX_COST_RATIO:g} times it, got {self.failure_cost:g}",
+            )
+
+    @property
+    def penalty(self) -> float:
+        """What a failure costs beyond a planned replacement, C_f − C_r."""
+        return self.failure_cost - self.replacement_cost
+
+    @property
+    def regularity(self) -> float:
+        """N or βw: the life's coefficient of variation is about its inverse square root."""
+        return self.threshold / self.wear.dispersion
+
+    @property
+    def threshold_limits(self) -> tuple[float, float]:
+        """The thresholds that the formulas cover for this wear."""
+        return MIN_REGULARITY * self.wear.dispersion, MAX_REGULARITY * self.wear.dispersion
+
+    @property
+    def typical_life(self) -> float:
+        """The order of magnitude of a life, for scaling and defaults. It is not the mean."""
+        return float(self.wear.time_to_rise(self.threshold + self.wear.dispersion / 2))

@@ -1,0 +1,64 @@
+"""From an item and a policy to a costed plan."""
+
+from dataclasses import dataclass
+
+from analytic.black_box import BlackBox
+from analytic.evaluation import Evaluation, evaluate
+from analytic.model import DecisionTable, Item, Policy
+from analytic.policies import OPTIMISERS, Planner
+
+OWN_TABLE = "table"
+_ONE_LEVEL = ("postpone", "postpone-twice", "postpone-by-reading", "tuned", "joint")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A policy's decision table for an item, what it costs, and anything the user should know."""
+
+    item: Item
+    policy: str
+    table: DecisionTable
+    evaluation: Evaluation
+    black_box: BlackBox
+    notes: tuple[str, ...] = ()
+
+    @property
+    def cost_rate(self) -> float:
+        """The long-run cost per unit time."""
+        return self.evaluation.cost_rate
+
+    @property
+    def saving(self) -> float:
+        """The share of the black-box cost rate that the plan saves."""
+        saving = 1 - self.cost_rate / self.black_box.cost_rate
+        return saving if abs(saving) > 1e-14 else 0.0
+
+    @property
+    def inspect_at(self) -> float | None:
+        """The age of the first inspection, if there is one."""
+        return None if self.table.first.rule is None else self.table.first.wait
+
+    @property
+    def postpone_below(self) -> float | None:
+        """w_f, for policies that postpone below one level."""
+        if self.policy not in _ONE_LEVEL or not self.table.rules or not self.table.rules[0].edges:
+            return None
+        return self.table.rules[0].edges[-1]
+
+    @property
+    def postpone_to(self) -> float | None:
+        """T*_wf, for policies that postpone to one age. It is infinite for running to failure."""
+        if self.postpone_below is None or self.policy == "postpone-by-reading":
+            return None
+        return self.table.first.wait + self.table.rules[0].steps[0].wait
+
+
+def plan(item: Item, policy: str | Policy | DecisionTable = "postpone") -> Plan:
+    """Work out a policy's table for an item and cost it. A ready table is only costed."""
+    if isinstance(policy, DecisionTable):
+        planner, name, table = Planner(item, Policy()), OWN_TABLE, policy
+    else:
+        planner = Planner(item, policy if isinstance(policy, Policy) else Policy(policy))
+        name = planner.policy.name
+        table = OPTIMISERS[name](planner)
+    return Plan(item, name, table, evaluate(item, table), planner.black_box, tuple(planner.notes))

@@ -1,0 +1,121 @@
+"""The paper's shape of table, with its numbers chosen to minimise (28) itself."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from analytic.forecast import history
+from analytic.model import DecisionTable, Rule, Step
+from analytic.policies.inspection_age import best_age
+from analytic.policies.planner import Planner
+from analytic.policies.postpone import NOTHING_TO_POSTPONE
+from analytic.readings import reading_edges
+
+_LEVELS = 48
+
+
+class _Choice(NamedTuple):
+    cost_rate: float
+    age: float
+    level: float
+    wait: float
+
+
+def tuned(planner: Planner) -> DecisionTable:
+    """Inspect at T*, with the best level and later age."""
+    age = planner.black_box_inspection()
+    if age == math.inf:
+        return planner.without_inspection()
+    return _finish(planner, _polish(planner, _rough(planner, age), move_age=False))
+
+
+def joint(planner: Planner) -> DecisionTable:
+    """The trivariate policy: the inspection age, level and later age that are best together."""
+    policy = planner.policy
+    ages = [best_age(planner, lambda age: _rough(planner, age).cost_rate, precision=0.02)]
+    # The rough search takes no account of the fall-back, which can make T* the better start.
+    if not policy.inspect_at and planner.black_box.age < (policy.postpone_to or math.inf):
+        ages.append(planner.black_box.age)
+    free = not policy.inspect_at
+    best = min(_polish(planner, _rough(planner, age), move_age=free) for age in ages)
+    if free and planner.black_box.age == math.inf and best.cost_rate > planner.black_box.cost_rate:
+        return planner.without_inspection()
+    return _finish(planner, best)
+
+
+def _table(planner: Planner, choice: _Choice) -> DecisionTable:
+    return planner.table(choice.age, Rule((choice.level,), (Step(choice.wait), Step(0.0))))
+
+
+def _finish(planner: Planner, choice: _Choice) -> DecisionTable:
+    if choice.wait == 0:
+        return planner.without_inspection(NOTHING_TO_POSTPONE)
+    return _table(planner, choice)
+
+
+def _rough(planner: Planner, age: float) -> _Choice:
+    """The best level and wait on a grid, if a miss replaces at once."""
+    item, policy, past = planner.item, planner.policy, history(planner.life, age)
+    levels = np.array([policy.postpone_below])
+    if policy.postpone_below is None:
+        levels = reading_edges(planner.life, age, _LEVELS, error=item.reading_error)
+        levels = levels if levels.size else np.array([item.threshold])
+    forecast = planner.forecast(age, levels, cumulative=True)
+    postponed = item.availability * forecast.mass[: levels.size, None]
+    cost = past.cost + item.inspection_cost * item.availability * past.alive
+    rates = (cost + item.penalty * postponed * forecast.failure[: levels.size]) / (
+        past.time + postponed * forecast.uptime[: levels.size]
+    )
+    columns = rates.argmin(axis=1)
+    if policy.postpone_to:
+        columns[:] = np.abs(forecast.waits - (policy.postpone_to - age)).argmin()
+    row = rates[np.arange(levels.size), columns].argmin()
+    wait = policy.postpone_to - age if policy.postpone_to else forecast.minimisers(rates)[row]
+    return _Choice(rates[row, columns[row]], age, float(levels[row]), float(wait))
+
+
+def _polish(planner: Planner, start: _Choice, move_age: bool) -> _Choice:
+    """Descend on the true cost rate. Whole levels are tried in turn, outward while they gain."""
+    item, free_level = planner.item, planner.policy.postpone_below is None
+    stepwise = item.wear.counts and item.reading_error == 0
+    best = _descend(planner, start, move_age, move_level=free_level and not stepwise)
+    for change in (-1, 1) if free_level and stepwise else ():
+        while 0 < best.level + change <= item.threshold:
+            trial = _descend(planner, best._replace(level=best.level + change), move_age, False)
+            if trial.cost_rate >= best.cost_rate * (1 - 1e-9):
+                break
+            best = trial
+    return best
+
+
+def _descend(planner: Planner, start: _Choice, move_age: bool, move_level: bool) -> _Choice:
+    item, later = planner.item, planner.policy.postpone_to
+    free = np.array([move_age, move_level, not later and 0 < start.wait < math.inf])
+    time = float(planner.life.spread())
+    wear = math.sqrt(item.wear.mean_rise(start.age) * item.wear.dispersion) + item.reading_error
+    scales = np.array([min(time / start.age, 1), wear, min(time / (start.wait or time), 1)])
+
+    def choice(moves: np.ndarray) -> _Choice:
+        shift = np.zeros(3)
+        shift[free] = moves * scales[free]
+        age = min(start.age * math.exp(shift[0]), (later or math.inf) * (1 - 1e-9))
+        wait = later - age if later else start.wait * math.exp(shift[2])
+        moved = _Choice(0.0, age, float(start.level + shift[1]), wait)
+        return moved._replace(cost_rate=planner.cost_rate(_table(planner, moved)))
+
+    still = np.zeros(free.sum())
+    start = choice(still)
+    if not free.any() or start.wait == 0:
+        return start
+    # In these units the curvature is of order one, whatever the item.
+    unit = start.cost_rate * min(time / start.age, 1) / 10
+    found = minimize(
+        lambda moves: (choice(moves).cost_rate - start.cost_rate) / unit,
+        still,
+        method="SLSQP",
+        bounds=[(-2, 2)] * still.size,
+        options={"eps": 1e-5, "ftol": 1e-9, "maxiter": 40},
+    )
+    return min(start, choice(found.x))

@@ -1,0 +1,56 @@
+"""What an inspection sees: the survivors at an age, and the band that each reading falls in."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr
+
+from analytic.lifetime import Lifetime, Survivors
+from analytic.quadrature import Array
+
+_BLUR = np.array([-6, -4, -2.5, -1, 0, 1, 2.5, 4, 6])
+_MANY_EDGES = 24
+
+
+def band_chances(wear: Array, edges: Sequence[float] | Array, error: float) -> Array:
+    """Probability of each band (rows) for each true wear (columns)."""
+    bounds = np.concatenate([[-np.inf], edges, [np.inf]])[:, None]
+    if error == 0:
+        return np.diff((wear < bounds).astype(float), axis=0)
+    scores = (bounds - wear) / error
+    # Each band is a difference within its own tail, so that a tiny chance keeps its digits.
+    return np.where(scores[:-1] > 0, -np.diff(ndtr(-scores), axis=0), np.diff(ndtr(scores), axis=0))
+
+
+def band_breaks(edges: Sequence[float] | Array, error: float) -> Array:
+    """Wears between which `band_chances` is smooth."""
+    edges = np.asarray(edges, dtype=float)
+    if error == 0 or edges.size == 0:
+        return edges
+    if edges.size <= _MANY_EDGES:
+        return np.unique(edges[:, None] + error * _BLUR)
+    # Among many narrow bands, one break for each standard deviation of the error is enough.
+    _, distinct = np.unique(np.floor(edges / error), return_index=True)
+    return np.unique([*edges[distinct], *(edges[[0, -1], None] + error * _BLUR).ravel()])
+
+
+def inspected(life: Lifetime, age: float, edges: Sequence[float] | Array) -> Survivors:
+    """The survivors at an age, resolved finely enough to be sorted into these bands."""
+    breaks = band_breaks(edges, life.item.reading_error)
+    return life.survivors(age, edges=breaks, order=8 if breaks.size <= _MANY_EDGES else 4)
+
+
+def reading_edges(
+    life: Lifetime, age: float, bands: int, below: float = np.inf, error: float = 0.0
+) -> Array:
+    """Edges of about this many equal bands over the readings, short of `below`, that may occur."""
+    law = life.item.wear
+    mean = law.mean_rise(age)
+    sd = np.sqrt(mean * law.dispersion)
+    highest = min(life.ceiling, life.item.threshold + 3 * life.item.threshold_sd)
+    high = min(min(mean + 5 * sd + 6 * law.dispersion, highest) + 3 * error, below)
+    low = max(min(mean, high) - 4.5 * sd, life.floor) - 3 * error
+    edges = np.linspace(low, high, bands + 1)[1:-1]
+    if law.counts and error == 0:
+        edges = np.unique(np.ceil(edges))
+    return edges[(low < edges) & (edges < high)]

@@ -1,0 +1,1 @@
+from .io.scenario import load_scenario as load_scenario

@@ -1,0 +1,141 @@
+"""The flags that several commands share, and the scenario that they describe."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from analytic.model import FALLBACKS, POLICIES, PROCESSES, FieldError
+
+if TYPE_CHECKING:
+    from experiments.io.scenario import Scenario
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Seed = Annotated[int | None, typer.Option(help="Makes the run repeatable.", show_default=False)]
+Threads = Annotated[int | None, typer.Option(help="Cores to use (default: all).")]
+KindName = Annotated[str | None, typer.Option("--kind", help="Which of the scenario's kinds.")]
+FigureFormat = Annotated[str, typer.Option("--format", help="Figures as png, pdf or svg.")]
+
+
+def _wear_flags() -> dict[str, tuple[type, str]]:
+    laws: dict[tuple[str, str], list[str]] = {}
+    for law in PROCESSES.values():
+        for parameter in fields(law):
+            laws.setdefault((parameter.name, parameter.metadata["help"]), []).append(law.name)
+    return {name: (float, f"{', '.join(used)}: {text}.") for (name, text), used in laws.items()}
+
+
+_FLAGS: dict[str, dict[str, tuple[type, str]]] = {
+    "Item": {
+        "process": (str, f"The wear law: {', '.join(PROCESSES)}."),
+        **_wear_flags(),
+        "threshold": (float, "The wear at which the item fails, w."),
+        "threshold_sd": (float, "Standard deviation of a random threshold (default 0)."),
+        "replacement_cost": (float, "Cost of a planned replacement, C_r."),
+        "failure_cost": (float, "Whole cost of a failure, C_f."),
+        "inspection_cost": (float, "Cost of an inspection that takes place (default 0)."),
+        "availability": (float, "Chance that a due inspection takes place (default 1)."),
+        "reading_error": (float, "Standard deviation of a reading (default 0)."),
+    },
+    "Policy": {
+        "policy": (str, f"{', '.join(POLICIES)} (default postpone)."),
+        "table": (Path, "Use the decision table in this saved plan or scenario."),
+        "replace_at": (float, "Fix the black-box age."),
+        "inspect_at": (float, "Fix the age of the inspection."),
+        "postpone_below": (float, "Fix the reading below which to postpone, w_f."),
+        "postpone_to": (float, "Fix the age to postpone to."),
+        "tolerance": (float, "Violation of (15) that w_f may have (default 0.005)."),
+        "level_step": (float, "Spacing of the levels tried for w_f; 0 is continuous."),
+        "fallback": (str, f"After a missed inspection: {', '.join(FALLBACKS)}."),
+        "retry_after": (float, "Time until a missed inspection can be tried again."),
+    },
+}
+
+
+@dataclass(frozen=True)
+class ItemFlags:
+    """A command's ITEM: a scenario file or example, flags, or a file with flags on top."""
+
+    source: str | None
+    values: dict[str, Any]
+
+    @property
+    def given(self) -> bool:
+        """Whether the user described an item at all."""
+        return self.source is not None or bool(self.values)
+
+    def scenario(self, **more: Any) -> "Scenario":
+        """Build the scenario. `more` holds further flags, by their field names."""
+        from experiments.io.documents import read_document, with_overrides
+        from experiments.io.scenario import KEYS, build_scenario
+        from experiments.io.schema import FORMAT
+
+        values = self.values | {name: value for name, value in more.items() if value is not None}
+        if not self.given:
+            raise ValueError("no item: name a scenario, such as paper-gamma, or give --process")
+        table = values.pop("table", None)
+        overrides = {KEYS[name]: value for name, value in values.items()}
+        if table is not None:
+            if any(key.startswith("policy.") for key in overrides):
+                raise ValueError(f"--table {table} is a whole policy, so it takes no policy flags")
+            overrides["table"] = _table_in(table)
+        document = {"format": FORMAT} if self.source is None else read_document(self.source)
+        try:
+            return build_scenario(with_overrides(document, overrides))
+        except FieldError as error:
+            for name, key in KEYS.items():
+                at_fault = f".{error.field}".endswith(f".{key}")
+                if at_fault and (name in values or self.source is None):
+                    raise FieldError(name, error.problem) from None
+            raise ValueError(f"{self.source}: {error}") from None
+
+
+def _table_in(path: Path) -> dict[str, Any]:
+    from experiments.io.documents import read_document
+    from experiments.io.scenario import keyed
+    from experiments.io.schema import TableSection, parse
+
+    document = read_document(path)
+    try:
+        if "table" not in document:
+            raise FieldError("table", "is missing")
+        section = parse(TableSection, document["table"], "table")
+        with keyed("table"):
+            section.build()
+    except FieldError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return document["table"]
+
+
+def takes_item(*, policy: bool = True) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Put the ITEM argument and its flags in the place of a command's `item: ItemFlags`."""
+    flags = {
+        name: Annotated[kind | None, typer.Option(help=text, rich_help_panel=panel)]
+        for panel in (["Item", "Policy"] if policy else ["Item"])
+        for name, (kind, text) in _FLAGS[panel].items()
+    }
+    about = "A scenario file, a saved plan or an example's name. Flags go on top of it."
+    source = Annotated[str | None, typer.Argument(metavar="ITEM", help=about)]
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def with_flags(item: str | None, **given: Any) -> None:
+            values = {name: given.pop(name) for name in flags}
+            values = {name: value for name, value in values.items() if value is not None}
+            command(item=ItemFlags(item, values), **given)
+
+        # Typer reads the signature, so this is how commands share two dozen flags.
+        named = inspect.Parameter.KEYWORD_ONLY
+        own = inspect.signature(command).parameters
+        parameters = {name: parameter.replace(kind=named) for name, parameter in own.items()}
+        for name, annotation in {"item": source, **flags}.items():
+            parameters[name] = inspect.Parameter(name, named, default=None, annotation=annotation)
+        vars(with_flags)["__signature__"] = inspect.Signature(list(parameters.values()))
+        with_flags.__annotations__ = {name: p.annotation for name, p in parameters.items()}
+        return with_flags
+
+    return decorate

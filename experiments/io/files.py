@@ -1,0 +1,124 @@
+"""Text as people save it, and writes that leave a whole file or none."""
+
+import codecs
+import json
+import math
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """A file's content, refused if it is more than `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            too_big = path.stat().st_size > limit
+            content = b"" if too_big else file.read(limit + 1)
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    if too_big or len(content) > limit:
+        raise ValueError(f"{path} is larger than the limit of {limit / 1e6:g} MB")
+    return content
+
+
+def decode(content: bytes) -> str:
+    """Text in Unicode, with or without a byte-order mark, or else in a legacy code page."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding, errors="replace")
+    head = content[:2000]
+    if head.count(0) > len(head) / 4:
+        little = head[1::2].count(0) > head[::2].count(0)
+        return content.decode("utf-16-le" if little else "utf-16-be", errors="replace")
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def writable_folder(folder: Path) -> Path:
+    """Make the folder if need be and prove it can be written to, before any long work."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ValueError(f"cannot write to the folder {folder}: {error.strerror}") from None
+    return folder
+
+
+def writable_file(path: Path) -> Path:
+    """Prove that the file could be written, before any long work."""
+    writable_folder(path.parent)
+    if path.exists() and not path.is_file():
+        raise ValueError(f"cannot write {path}: it is not a regular file")
+    return path
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a temporary path that takes the place of `path` only if the block succeeds."""
+    writable_file(path)
+    draft = path.with_name(f".{secrets.token_hex(4)}-{path.name}")
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="\n")
+
+
+def as_spreadsheet_text(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    if isinstance(value, str) and (value.lstrip()[:1] in _FORMULA_STARTS or value[:1] in "\t\r"):
+        return f"'{value}" if value else value
+    return value
+
+
+def write_table(path: Path, table: "pd.DataFrame", digits: int | None = None) -> None:
+    """Write Parquet if the name ends so, else CSV, to `digits` significant digits if given."""
+    with atomic(path) as draft:
+        if path.suffix.lower() == ".parquet":
+            table.to_parquet(draft, index=False)
+            return
+        text = table.select_dtypes(exclude=["number", "bool"]).columns
+        safe = table.assign(**{name: table[name].map(as_spreadsheet_text) for name in text})
+        form = f"%.{digits}g" if digits else None
+        safe.to_csv(draft, index=False, float_format=form, lineterminator="\n")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return _plain(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def to_json(document: Any) -> str:
+    """Strict JSON, in which "never" (infinity) and "unknown" (NaN) are null."""
+    return json.dumps(_plain(document), indent=2, allow_nan=False)

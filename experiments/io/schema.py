@@ -1,0 +1,142 @@
+"""The sections of a scenario file, and errors that name the key."""
+
+import math
+from dataclasses import fields
+from difflib import get_close_matches
+from typing import Any, ClassVar, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model, model_validator
+
+from analytic.model import PROCESSES, DecisionTable, FieldError, Rule, Step
+
+FORMAT = 1
+WEAR_PARAMETERS = list(dict.fromkeys(f.name for law in PROCESSES.values() for f in fields(law)))
+
+SectionType = TypeVar("SectionType", bound="Section")
+
+
+class Section(BaseModel):
+    """A table of a file. Types are strict, and an unknown key is an error with a suggestion."""
+
+    model_config: ClassVar[ConfigDict] = ConfigDict(strict=True, frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                near = get_close_matches(key.lower(), cls.model_fields, n=1)
+                known = f"use {', '.join(cls.model_fields)}"
+                hint = f"did you mean {near[0]!r}?" if near else known
+                raise FieldError(key, f"is not a known key; {hint}")
+        return data
+
+
+def parse(section: type[SectionType], data: Any, where: str = "") -> SectionType:
+    """Check `data` against a section. Raises FieldError for the dotted key at fault."""
+    try:
+        return section.model_validate(data)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    path = [where, *map(str, error["loc"])]
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, FieldError):
+        path, problem = [*path, cause.field], cause.problem
+    elif error["type"] == "missing":
+        problem = "is missing"
+    else:
+        wanted = error["msg"].replace("Input should", "must").replace("a valid", "a")
+        wanted = "must be a table of keys" if error["type"] == "model_type" else wanted
+        problem = f"{wanted}, got {error['input']!r:.80}"
+    raise FieldError(".".join(filter(None, path)), problem)
+
+
+class UnitsSection(Section):
+    time: str = ""
+    money: str = ""
+    wear: str = ""
+
+
+class _ItemKeys(Section):
+    process: str
+    threshold: float
+    threshold_sd: float = 0.0
+
+
+_wear_keys: dict[str, Any] = dict.fromkeys(WEAR_PARAMETERS, (float | None, None))
+ItemSection: Any = create_model("ItemSection", __base__=_ItemKeys, **_wear_keys)
+
+
+class CostsSection(Section):
+    replacement: float
+    failure: float
+    inspection: float = 0.0
+
+
+class InspectionSection(Section):
+    availability: float = 1.0
+    reading_error: float = 0.0
+
+
+class PolicySection(Section):
+    name: str = "postpone"
+    replace_at: float | None = None
+    inspect_at: float | None = None
+    postpone_below: float | None = None
+    postpone_to: float | None = None
+    tolerance: float | None = None
+    level_step: float | None = None
+    fallback: str | None = None
+    retry_after: float | None = None
+
+
+class StepSection(Section):
+    wait: float | None  # JSON has no infinity, so null is "never"
+    rule: int | None = None
+
+    def build(self) -> Step:
+        return Step(math.inf if self.wait is None else self.wait, self.rule)
+
+
+class RuleSection(Section):
+    edges: list[float]
+    steps: list[StepSection]
+    missed: StepSection = StepSection(wait=0.0)
+
+    def build(self) -> Rule:
+        steps = tuple(step.build() for step in self.steps)
+        return Rule(tuple(self.edges), steps, self.missed.build())
+
+
+class TableSection(Section):
+    first: StepSection
+    rules: list[RuleSection] = []  # noqa: RUF012 (pydantic copies defaults)
+
+    def build(self) -> DecisionTable:
+        return DecisionTable(self.first.build(), tuple(rule.build() for rule in self.rules))
+
+
+class KindSection(Section):
+    """One kind of item, after the file's own sections have filled in what it leaves out."""
+
+    name: str = ""
+    count: int | None = None
+    item: ItemSection
+    costs: CostsSection
+    inspection: InspectionSection = InspectionSection()
+    policy: PolicySection = PolicySection()
+    table: TableSection | None = None
+
+
+class FileSection(Section):
+    """The top level. Sections that a kind inherits are checked once they are merged into it."""
+
+    format: int
+    name: str = ""
+    units: UnitsSection = UnitsSection()
+    item: dict[str, Any] | None = None
+    costs: dict[str, Any] | None = None
+    inspection: dict[str, Any] | None = None
+    policy: dict[str, Any] | None = None
+    table: dict[str, Any] | None = None
+    kinds: list[dict[str, Any]] | None = None

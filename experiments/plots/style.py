@@ -1,0 +1,68 @@
+"""The look that all figures share, and how they are saved."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from analytic.model import one_of
+from experiments.io.files import atomic
+
+FORMATS = ("png", "pdf", "svg")
+
+# Paul Tol's muted scheme, which is safe for colour-blind readers.
+POLICY_COLOURS = {
+    "run-to-failure": "#999933",
+    "black-box": "#000000",
+    "postpone": "#CC6677",
+    "postpone-twice": "#AA4499",
+    "postpone-by-reading": "#DDCC77",
+    "tuned": "#88CCEE",
+    "joint": "#44AA99",
+    "optimal": "#332288",
+    "sequential": "#117733",
+    "table": "#882255",
+    "floor": "#888888",
+}
+# Okabe and Ito's colours, for series that are not policies.
+SERIES_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#555555")
+
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": mpl.cycler(color=SERIES_COLOURS),
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.5,
+    "lines.markersize": 4,
+    "savefig.dpi": 150,
+    "svg.hashsalt": "reprieve",
+    "text.parse_math": False,  # a user's "$" is a currency
+}
+
+
+@contextmanager
+def figure(width: float = 6.0, height: float = 4.0) -> Iterator[Figure]:
+    """A figure of this size in inches. Draw on it inside the block, where the style holds."""
+    with mpl.rc_context(_SETTINGS):
+        yield Figure(figsize=(width, height), layout="constrained")
+
+
+def labelled(quantity: str, unit: str) -> str:
+    """An axis label with its unit, if there is one."""
+    return f"{quantity} ({unit})" if unit else quantity
+
+
+def save_figure(drawing: Figure, path: Path) -> None:
+    """Write the figure atomically, in the format that the name ends with."""
+    form = path.suffix.lstrip(".").lower()
+    one_of("figure format", form, FORMATS)
+    # Without dates, the same figure is the same file.
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(form)
+    with mpl.rc_context(_SETTINGS), atomic(path) as draft:
+        drawing.savefig(draft, format=form, metadata=undated)

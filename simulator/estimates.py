@@ -1,0 +1,117 @@
+"""Cost rates and their intervals, from the moments of independent cycles."""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from simulator.samplers.generator import Array
+
+Z95 = NormalDist().inv_cdf(0.975)
+# With fewer failures than this the normal interval is too narrow.
+FEW_FAILURES = 50
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated figure, its standard error and its 95% interval."""
+
+    value: float
+    std_error: float
+    ci: tuple[float, float]
+
+    @classmethod
+    def normal(cls, value: float, std_error: float) -> "Estimate":
+        """With the interval of a normal error."""
+        value, std_error = float(value), float(std_error)
+        return cls(value, std_error, (value - Z95 * std_error, value + Z95 * std_error))
+
+    def scaled(self, factor: float) -> "Estimate":
+        """The same figure in another unit."""
+        low, high = self.ci
+        return Estimate(factor * self.value, factor * self.std_error, (factor * low, factor * high))
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What a run of independent cycles found. `ci` is the cost rate's 95% interval.
+
+    `endings` is the share of cycles that ended in each way. `saving` is over the black-box age
+    on the same wear paths, if an age was given. `warnings` says when to distrust the interval.
+    """
+
+    cost_rate: float
+    std_error: float
+    ci: tuple[float, float]
+    saving: Estimate | None
+    mean_cycle: Estimate
+    endings: dict[str, float]
+    failure_rate: float
+    inspection_rate: float
+    cycles: int
+    seed: int
+    engine: str
+    variance_reduction: str = "none"
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Means:
+    """The means of several quantities of a cycle, and the covariance of those means."""
+
+    values: Array
+    covariance: Array
+
+    @classmethod
+    def from_products(cls, products: Array) -> "Means":
+        """From the upper triangle of the sums of products of columns, the first being all ones."""
+        count = products[0, 0]
+        moments = (products + np.triu(products, 1).T) / count
+        return cls(moments[0], (moments - np.outer(moments[0], moments[0])) / max(count - 1, 1))
+
+    def controlled(self, controls: slice) -> "Means":
+        """Corrected by regression on columns whose true mean is zero."""
+        between = self.covariance[:, controls]
+        slopes = between @ np.linalg.pinv(between[controls], rcond=1e-9, hermitian=True)
+        return Means(
+            self.values - slopes @ self.values[controls], self.covariance - slopes @ between.T
+        )
+
+    def product(self, powers: dict[int, int]) -> Estimate:
+        """A product of powers of the means, such as cost over time, by the delta method."""
+        columns, exponents = list(powers), np.array(list(powers.values()))
+        value = np.prod(self.values[columns] ** exponents)
+        gradient = value * exponents / self.values[columns]
+        variance = gradient @ self.covariance[np.ix_(columns, columns)] @ gradient
+        return Estimate.normal(value, math.sqrt(max(variance, 0)))
+
+    def saving(self, cost: int, time: int, base_cost: int, base_time: int) -> Estimate:
+        """One less the ratio of two cost rates, whose common noise cancels."""
+        ratio = self.product({cost: 1, time: -1, base_cost: -1, base_time: 1})
+        return Estimate.normal(1 - ratio.value, ratio.std_error)
+
+
+def allow_for_few_failures(
+    rate: Estimate, failures: int, cycles: int, rate_per_failure: float
+) -> tuple[Estimate, tuple[str, ...]]:
+    """Widen an interval to the exact Poisson bounds on a small count of failures, and warn."""
+    if failures >= FEW_FAILURES:
+        return rate, ()
+    if failures > cycles / 2:
+        return rate, (f"Only {cycles} cycles were run, so the interval is rough.",)
+    from scipy.special import gammaincinv  # slow to import, and seldom needed
+
+    fewest, most = (
+        gammaincinv(failures, 0.025) if failures else 0.0,
+        gammaincinv(failures + 1, 0.975),
+    )
+    low = min(rate.ci[0], rate.value - rate_per_failure * (failures - fewest))
+    high = max(rate.ci[1], rate.value + rate_per_failure * (most - failures))
+    warning = (
+        f"Only {failures} failures were seen, so the cost rate's interval is widened to exact "
+        "bounds on that count, and the saving's is not to be trusted. Run more cycles, or use the "
+        "kernel with importance sampling."
+    )
+    std_error = max(rate.std_error, float(high - rate.value) / Z95)
+    return Estimate(rate.value, std_error, (max(float(low), 0.0), float(high))), (warning,)

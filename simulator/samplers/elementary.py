@@ -1,0 +1,75 @@
+"""log, exp and the unit circle as plain arithmetic.
+
+A call to the C library stops a loop from vectorising. These are as accurate, to a few units in
+the last place, and run eight at a time.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from simulator.compiled import inlined
+
+_ATANH = tuple(2 / (2 * k + 1) for k in reversed(range(10)))
+_EXP = tuple(1 / math.factorial(k) for k in reversed(range(13)))
+_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(10)))
+_COS = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(11)))
+
+_MANTISSA = np.uint64(52)
+_ONE = np.float64(1).view(np.uint64)
+_ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.uint64)
+_FRACTION = np.uint64(2**52 - 1)
+# Added to this, a small number is rounded to a whole one that sits in the low bits.
+_ROUNDER = 1.5 * 2.0**52
+_ROUNDER_BITS = np.float64(_ROUNDER).view(np.uint64)
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    return intrinsic(lambda typing_context, value: (target(source), generate))
+
+
+bits_of = _reinterpret(types.float64, types.uint64)
+float_of = _reinterpret(types.uint64, types.float64)
+
+
+@inlined
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    total = coefficients[0]
+    for k in range(1, len(coefficients)):
+        total = total * x + coefficients[k]
+    return total
+
+
+@inlined
+def log(x: float) -> float:
+    """The natural logarithm of a positive, normal number."""
+    shifted = bits_of(x) + (_ONE - _ROOT_HALF)
+    exponent = float_of((shifted >> _MANTISSA) + _ROUNDER_BITS) - (_ROUNDER + 1023)
+    mantissa = float_of((shifted & _FRACTION) + _ROOT_HALF)  # from √½ to √2
+    ratio = (mantissa - 1) / (mantissa + 1)
+    return exponent * math.log(2) + ratio * _polynomial(_ATANH, ratio * ratio)
+
+
+@inlined
+def exp(x: float) -> float:
+    """e ** x, with x held between −700 and 700 so that the result is positive and finite."""
+    x = min(max(x, -700.0), 700.0)
+    rounded = x * (1 / math.log(2)) + _ROUNDER
+    twos = rounded - _ROUNDER
+    rest = x - twos * _LN2_HIGH - twos * _LN2_LOW
+    return _polynomial(_EXP, rest) * float_of((bits_of(rounded) << _MANTISSA) + _ONE)
+
+
+@inlined
+def circle(turn: float) -> tuple[float, float]:
+    """Cosine and sine of 2π · (turn − ½), for a turn from 0 to 1."""
+    half = math.pi * (turn - 0.5)
+    sine, cosine = half * _polynomial(_SIN, half * half), _polynomial(_COS, half * half)
+    return cosine * cosine - sine * sine, 2 * sine * cosine
