@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytic.forecast import Forecast, history
-from analytic.lifetime import Lifetime
+from analytic.life import Lifetime
 from analytic.quadrature import Array, Values
 
 

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 from analytic.quadrature import Array
 from analytic.readings import band_breaks
-from analytic.walk import COUNTED, Arrivals, Walk
+from analytic.walk import COUNTED, Arrivals, BeyondFormulasError, Walk
 from analytic.wear_grid import WearGrid
 
 MAX_LAYOUTS = 100
@@ -30,7 +30,7 @@ def later_totals(walk: Walk, first_readings: list[tuple[int, float, float]]) -> 
 class _Chain:
     def __init__(self, walk: Walk) -> None:
         if len(walk.edges) > MAX_LAYOUTS:
-            raise ValueError(
+            raise BeyondFormulasError(
                 f"the formulas cover up to {MAX_LAYOUTS} rules with different bands, "
                 f"and this table has {len(walk.edges)}"
             )
@@ -88,7 +88,7 @@ class _Chain:
             for key, chosen in groups.items():
                 moved = mass @ self._moves(layout, age, arrivals, np.array(chosen))
                 waiting[key] = waiting.get(key, 0) + moved
-        raise ValueError(
+        raise BeyondFormulasError(
             f"the table can inspect at more than {MAX_AGES:,} different ages, which is past what "
-            "the formulas follow for wear that changes pace; simulate it, or use fewer waits"
+            "the formulas follow for wear that changes pace"
         )

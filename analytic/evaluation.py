@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analytic.chain import later_totals
-from analytic.lifetime import Lifetime
+from analytic.life import Lifetime
 from analytic.model import DecisionTable, Ending, Item
 from analytic.quadrature import Array
 from analytic.random_threshold import RandomThresholdLifetime, lifetime

@@ -8,7 +8,7 @@ from numpy.polynomial import Chebyshev
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
-from analytic.lifetime import Lifetime
+from analytic.life import Lifetime
 from analytic.quadrature import Array, Values
 
 _COARSE, _REFINEMENT = 96, 8
@@ -38,7 +38,7 @@ def refinement() -> Array:
     return CubicSpline(np.arange(_COARSE), np.eye(_COARSE))(np.linspace(0, _COARSE - 1, _FINE)).T
 
 
-def wait_grid(life: Lifetime, age: float, early: Values, late: Values) -> tuple[Array, Array]:
+def wait_grid(life: Lifetime, age: Values, early: Values, late: Values) -> tuple[Array, Array]:
     """Coarse and fine waits between two mean rises: geometric at first, then evenly spaced."""
     shape = np.logaddexp(0, np.linspace(-16, 20, _FINE)) / 20
     rises = np.asarray(early)[..., None] + np.subtract(late, early)[..., None] * shape

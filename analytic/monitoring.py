@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from analytic.lifetime import Lifetime
+from analytic.life import Lifetime
 from analytic.model import Item
 from analytic.quadrature import GRADING, Array, gauss_legendre
 from analytic.random_threshold import RandomThresholdLifetime, lifetime

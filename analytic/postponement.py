@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from analytic.forecast import Forecast, History, history, wait_grid
-from analytic.lifetime import Lifetime
+from analytic.life import Lifetime
 from analytic.quadrature import Array, Values
 
 TOLERANCE = 0.005

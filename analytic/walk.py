@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.lifetime import Lifetime
+from analytic.life import Lifetime
 from analytic.model import DecisionTable, Ending
 from analytic.quadrature import Array
 from analytic.readings import band_chances
@@ -13,6 +13,10 @@ from analytic.readings import band_chances
 TIME, INSPECTIONS, MISSES, COUNTED = range(len(Ending), len(Ending) + 4)
 MAX_MISSES_IN_A_ROW = 5_000
 _NEGLIGIBLE = 1e-13
+
+
+class BeyondFormulasError(ValueError):
+    """A valid table that only a simulation can cost."""
 
 
 class Arrivals(NamedTuple):
@@ -97,7 +101,7 @@ class Walk:
             all_missed *= 1 - availability
             source, elapsed, failed, uptime = (v[missed] for v in (source, elapsed, failed, uptime))
             step = self._missed[self._rule[step[missed]]]
-        raise ValueError(
+        raise BeyondFormulasError(
             f"the table can miss more than {MAX_MISSES_IN_A_ROW:,} inspections in a row, "
-            "which is past what the formulas follow; lengthen the wait after a miss"
+            "which is past what the formulas follow"
         )

@@ -1,6 +1,35 @@
 """Numbers and users' text as people read them."""
 
 import math
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Units:
+    """The user's names for time, money and wear, and how their gauge shows wear.
+
+    The gauge reads `new` on a new item, and goes up with wear unless it `falls`.
+    """
+
+    time: str = ""
+    money: str = ""
+    wear: str = ""
+    new: float = 0.0
+    falls: bool = False
+
+    @property
+    def rate(self) -> str:
+        """The unit of a cost rate."""
+        return f"{self.money} per {self.time or 'unit time'}".strip()
+
+    def reading(self, wear: Any) -> Any:
+        """What the gauge shows at this wear."""
+        return self.new - wear if self.falls else self.new + wear
+
+    def wear_at(self, reading: Any) -> Any:
+        """The wear when the gauge shows this."""
+        return self.new - reading if self.falls else reading - self.new
 
 
 def printable(text: str) -> str:
@@ -22,6 +51,11 @@ def number(value: float | None, digits: int = 4) -> str:
 def amount(value: float, unit: str, digits: int = 4) -> str:
     """A number followed by its unit, if there is one."""
     return f"{number(value, digits)} {unit}".rstrip()
+
+
+def interval(ends: tuple[float, float], digits: int = 4) -> str:
+    """The two ends of an interval."""
+    return "–" if math.isnan(ends[0]) else " to ".join(number(end, digits) for end in ends)
 
 
 def percent(share: float | None, decimals: int = 1) -> str:

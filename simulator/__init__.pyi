@@ -1,4 +1,6 @@
-from .paths import sample_paths as sample_paths
 from .estimates import Estimate as Estimate
 from .estimates import Simulation as Simulation
+from .fleet.results import FleetSimulation as FleetSimulation
+from .fleet.run import simulate_fleet as simulate_fleet
 from .kernel.run import simulate as simulate
+from .paths import sample_paths as sample_paths

@@ -22,22 +22,24 @@ def _cache_folder() -> str:
 _CACHE = _cache_folder()
 
 
-def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+def _compiler(*fastmath: str, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+    # NumPy's error model drops the test for division by zero, which blocks vectorising.
+    options |= {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": set(fastmath)}
+
     def decorate(function: Callable[..., Any]) -> Any:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
         try:
-            # NumPy's error model drops the test for division by zero, which blocks vectorising.
-            return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+            return numba.njit(**options)(function)
         finally:
             numba.config.CACHE_DIR = usual
 
     return decorate
 
 
-compiled = _compiler(fastmath={"contract"})
+compiled = _compiler("contract", _nrt=True)
+#: For a function that makes no arrays. Counting references to them would triple a loop's time.
+in_place = _compiler("contract", _nrt=False, no_cfunc_wrapper=True)
 #: For a scalar function that must vanish into its caller's loop.
-inlined = _compiler(
-    fastmath={"contract"}, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
+inlined = _compiler("contract", _nrt=False, no_cfunc_wrapper=True, forceinline=True)
 #: For sums, which vectorise only if their terms may be reordered.
-summing = _compiler(fastmath={"contract", "reassoc"})
+summing = _compiler("contract", "reassoc", _nrt=False, no_cfunc_wrapper=True)

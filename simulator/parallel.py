@@ -2,12 +2,15 @@
 
 import os
 import secrets
+import signal
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
 
 from analytic.model import whole
 
@@ -24,6 +27,11 @@ def choose_seed(seed: int | None) -> int:
     return secrets.randbelow(10**12) if seed is None else whole("seed", seed, 0, 2**128 - 1)
 
 
+def derive_seed(seed: int, *key: int) -> int:
+    """An independent seed for the part of a larger job that has this key."""
+    return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1, np.uint64)[0] >> 11)
+
+
 def choose_threads(threads: int | None) -> int:
     """The given number of threads, or one for each core that this process may use."""
     if threads is not None:
@@ -31,28 +39,48 @@ def choose_threads(threads: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@contextmanager
+def executor_for(threads: int, client: Any, processes: bool) -> Iterator[tuple[Executor, int]]:
+    """An executor on a dask `client`, local processes or threads, and how many tasks it runs."""
+    if client is not None:
+        yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)
+    elif processes:
+        import loky
+
+        # Workers stay for the next call. They leave Ctrl-C to this process, which stops them.
+        executor = loky.get_reusable_executor(threads, initializer=_ignore_interrupts, timeout=60)
+        try:
+            yield executor, threads
+        except KeyboardInterrupt:
+            executor.shutdown(kill_workers=True)
+            raise
+    else:
+        with ThreadPoolExecutor(threads) as executor:
+            yield executor, threads
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def in_order(
     work: Callable[[Task], Result],
     tasks: Iterable[Task],
     threads: int,
     client: Any = None,
-    pool: Callable[[int], Executor] = ThreadPoolExecutor,
-) -> Iterator[Result]:
-    """Each task's result, in the tasks' order, from a local `pool` or a dask `client`.
+    processes: bool = False,
+) -> Generator[Result, None, None]:
+    """Each task's result, in the tasks' order. Work that holds the GIL asks for `processes`.
 
     Only a few tasks run ahead, so memory is flat and closing the iterator stops the work.
     """
     if client is None and threads == 1:
         yield from map(work, tasks)
         return
-    with ExitStack() as stack:
-        if client is None:
-            executor = stack.enter_context(pool(threads))
-        else:
-            executor, threads = client.get_executor(pure=False), sum(client.nthreads().values())
+    with executor_for(threads, client, processes) as (executor, width):
         tasks, ahead = iter(tasks), deque[Future[Result]]()
         try:
-            ahead.extend(executor.submit(work, task) for task in islice(tasks, 3 * max(threads, 1)))
+            ahead.extend(executor.submit(work, task) for task in islice(tasks, 3 * width))
             while ahead:
                 result = ahead.popleft().result()
                 ahead.extend(executor.submit(work, task) for task in islice(tasks, 1))

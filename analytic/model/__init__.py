@@ -1,6 +1,18 @@
 """Plain frozen data that the formulas and the simulator both read."""
 
 from analytic.model.checks import FieldError, non_negative, one_of, positive, whole, within
+from analytic.model.fleet import (
+    MAX_ITEMS,
+    Calendar,
+    Crews,
+    Duration,
+    Fleet,
+    Group,
+    Inspectors,
+    Outages,
+    Spares,
+    check_start,
+)
 from analytic.model.item import Item
 from analytic.model.policy import FALLBACKS, POLICIES, Policy
 from analytic.model.table import DecisionTable, Ending, Rule, Step, periodic
@@ -8,20 +20,30 @@ from analytic.model.wear import PROCESSES, Gamma, InverseGaussian, Poisson, Wear
 
 __all__ = [
     "FALLBACKS",
+    "MAX_ITEMS",
     "POLICIES",
     "PROCESSES",
+    "Calendar",
+    "Crews",
     "DecisionTable",
+    "Duration",
     "Ending",
     "FieldError",
+    "Fleet",
     "Gamma",
+    "Group",
+    "Inspectors",
     "InverseGaussian",
     "Item",
+    "Outages",
     "Poisson",
     "Policy",
     "Rule",
+    "Spares",
     "Step",
     "WearLaw",
     "Wiener",
+    "check_start",
     "non_negative",
     "one_of",
     "periodic",

@@ -106,6 +106,20 @@ class DecisionTable:
         """Every step: the first, then each rule's bands followed by its step for a miss."""
         return [self.first, *(step for rule in self.rules for step in (*rule.steps, rule.missed))]
 
+    @property
+    def inspection_ages(self) -> dict[int, float | None]:
+        """The age at which each rule in use applies, or None if it applies at several."""
+        ages: dict[int, float | None] = {}
+        ahead: list[tuple[Step, float | None]] = [(self.first, 0.0)]
+        while ahead:
+            step, age = ahead.pop()
+            age = None if age is None else age + step.wait
+            if step.rule is not None and ages.get(step.rule, -1) not in (age, None):
+                ages[step.rule] = age = None if step.rule in ages else age
+                rule = self.rules[step.rule]
+                ahead += [(onward, age) for onward in (*rule.steps, rule.missed)]
+        return ages
+
 
 def periodic(interval: float, limit: float) -> DecisionTable:
     """Inspect every `interval`, and replace on a reading of `limit` or more. A miss is skipped."""

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import typer
 
 from analytic.model import FieldError
+from experiments.cli import compare, plan, simulate, study, validate
 from experiments.cli.terminal import warn
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -17,6 +18,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+for module in (validate, plan, simulate, compare, study):
+    app.command(module.__name__.rpartition(".")[2])(module.command)
 
 
 def _flags(arguments: Sequence[str]) -> set[str]:

@@ -14,10 +14,31 @@ from analytic.model import FALLBACKS, POLICIES, PROCESSES, FieldError
 if TYPE_CHECKING:
     from experiments.io.scenario import Scenario
 
+
+def _count(text: str) -> int:
+    """A whole number, which may be written as 1e8."""
+    try:
+        if (value := float(text)).is_integer():
+            return int(value)
+    except ValueError:
+        pass
+    raise typer.BadParameter(f"must be a whole number, got {text}")
+
+
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int | None, typer.Option(help="Makes the run repeatable.", show_default=False)]
 Threads = Annotated[int | None, typer.Option(help="Cores to use (default: all).")]
 KindName = Annotated[str | None, typer.Option("--kind", help="Which of the scenario's kinds.")]
+Cycles = Annotated[
+    int | None, typer.Option(metavar="N", parser=_count, help="Cycles to simulate, such as 1e8.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a dask cluster.")]
+Resamples = Annotated[
+    int | None,
+    typer.Option(
+        "--bootstrap", metavar="N", help="Resamples of a fitted item's records (200); 0 skips them."
+    ),
+]
 FigureFormat = Annotated[str, typer.Option("--format", help="Figures as png, pdf or svg.")]
 
 
@@ -70,7 +91,7 @@ class ItemFlags:
 
     def scenario(self, **more: Any) -> "Scenario":
         """Build the scenario. `more` holds further flags, by their field names."""
-        from experiments.io.documents import read_document, with_overrides
+        from experiments.io.documents import locate, read_document, with_overrides
         from experiments.io.scenario import KEYS, build_scenario
         from experiments.io.schema import FORMAT
 
@@ -85,7 +106,8 @@ class ItemFlags:
             overrides["table"] = _table_in(table)
         document = {"format": FORMAT} if self.source is None else read_document(self.source)
         try:
-            return build_scenario(with_overrides(document, overrides))
+            folder = Path() if self.source is None else locate(self.source).parent
+            return build_scenario(with_overrides(document, overrides), folder)
         except FieldError as error:
             for name, key in KEYS.items():
                 at_fault = f".{error.field}".endswith(f".{key}")

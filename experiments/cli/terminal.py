@@ -33,7 +33,12 @@ def warn(text: str, label: str = "Warning") -> None:
     _console(stderr=True).print(printable(f"{label}: {text}"), soft_wrap=True)
 
 
-def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+def show_table(
+    header: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    text_columns: int = 1,
+    last_blank: bool = True,
+) -> None:
     """Print a table whose first `text_columns` are words and whose others are numbers."""
     table = Table(box=box.SIMPLE_HEAD, show_header=any(header), pad_edge=False, show_edge=False)
     for number, title in enumerate(header):
@@ -44,7 +49,8 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_column
     console = _console()
     console.print()
     console.print(table)
-    console.print()
+    if last_blank:
+        console.print()
 
 
 def show_json(document: Any) -> None:

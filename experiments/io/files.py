@@ -21,7 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -90,11 +90,15 @@ def write_text(path: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8", newline="\n")
 
 
-def as_spreadsheet_text(value: Any) -> Any:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    if isinstance(value, str) and (value.lstrip()[:1] in _FORMULA_STARTS or value[:1] in "\t\r"):
-        return f"'{value}" if value else value
-    return value
+def _as_text(value: Any) -> Any:
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{value}" if risky else value
+
+
+def spreadsheet_safe(table: "pd.DataFrame") -> "pd.DataFrame":
+    """The table, with an apostrophe before any text that a spreadsheet would run as a formula."""
+    text = table.select_dtypes(exclude=["number", "bool"]).columns
+    return table.assign(**{name: table[name].map(_as_text) for name in text})
 
 
 def write_table(path: Path, table: "pd.DataFrame", digits: int | None = None) -> None:
@@ -102,11 +106,11 @@ def write_table(path: Path, table: "pd.DataFrame", digits: int | None = None) ->
     with atomic(path) as draft:
         if path.suffix.lower() == ".parquet":
             table.to_parquet(draft, index=False)
-            return
-        text = table.select_dtypes(exclude=["number", "bool"]).columns
-        safe = table.assign(**{name: table[name].map(as_spreadsheet_text) for name in text})
-        form = f"%.{digits}g" if digits else None
-        safe.to_csv(draft, index=False, float_format=form, lineterminator="\n")
+        else:
+            form = f"%.{digits}g" if digits else None
+            spreadsheet_safe(table).to_csv(
+                draft, index=False, float_format=form, lineterminator="\n"
+            )
 
 
 def _plain(value: Any) -> Any:

@@ -1,21 +1,44 @@
 """Scenarios: from a checked file to the model's objects, and back."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import MISSING, asdict, dataclass, fields
+from dataclasses import MISSING, asdict, dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from analytic.model import PROCESSES, DecisionTable, FieldError, Item, Policy, WearLaw, one_of
-from experiments.io.documents import Document, overlay, read_document, with_overrides
+from analytic.model import (
+    MAX_ITEMS,
+    PROCESSES,
+    Calendar,
+    Crews,
+    DecisionTable,
+    FieldError,
+    Fleet,
+    Inspectors,
+    Item,
+    Outages,
+    Policy,
+    Spares,
+    WearLaw,
+    check_start,
+    non_negative,
+    one_of,
+    whole,
+    within,
+)
+from experiments.io.documents import Document, locate, overlay, read_document, with_overrides
 from experiments.io.schema import (
     FORMAT,
     WEAR_PARAMETERS,
+    DurationSection,
     FileSection,
     KindSection,
+    OutagesSection,
     PolicySection,
+    Section,
     parse,
 )
+from experiments.words import Units
 
 # The key in a file of each field of the model. The field's flag is its name with hyphens.
 KEYS = {
@@ -24,17 +47,10 @@ KEYS = {
     **{name: f"inspection.{name}" for name in ("availability", "reading_error")},
     **{name: f"policy.{name}" for name in PolicySection.model_fields if name != "name"},
     "policy": "policy.name",
+    **{name: f"fleet.{name}" for name in ("items", "horizon", "replications")},
 }
-_INHERITED = ("item", "costs", "inspection", "policy", "table")
-
-
-@dataclass(frozen=True)
-class Units:
-    """The names of the user's units. They label output and change no number."""
-
-    time: str = ""
-    money: str = ""
-    wear: str = ""
+Built = TypeVar("Built")
+_INHERITED = ("item", "costs", "inspection", "policy", "table", "spares")
 
 
 @dataclass(frozen=True)
@@ -45,6 +61,10 @@ class Kind:
     policy: Policy | DecisionTable
     name: str = ""
     count: int | None = None
+    downtime_cost: float = 0.0
+    spares: Spares | None = None
+    ages: tuple[float, ...] = ()
+    wear: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -54,6 +74,10 @@ class Scenario:
     kinds: tuple[Kind, ...]
     name: str = ""
     units: Units = Units()
+    fleet: Fleet | None = None
+    records: dict[str, Any] | None = (
+        None  # the file that the item was fitted to, and how to read it
+    )
 
     def kind(self, name: str | None = None) -> Kind:
         """The kind of that name, or the only one."""
@@ -120,20 +144,87 @@ def _kind(document: Document, own: Document) -> Kind:
         )
         policy = Policy(**kind.policy.model_dump())
     with keyed("table"):
-        return Kind(item, kind.table.build() if kind.table else policy, kind.name, kind.count)
+        table = kind.table.build() if kind.table else None
+    with keyed("costs"):
+        non_negative("downtime", kind.costs.downtime)
+    spares = _built("spares", Spares, kind.spares)
+    ages, wear = tuple(kind.ages or ()), tuple(kind.wear or ())
+    return Kind(
+        item, table or policy, kind.name, kind.count, kind.costs.downtime, spares, ages, wear
+    )
 
 
-def build_scenario(document: Document) -> Scenario:
-    """Check a document. Raises FieldError for the dotted key at fault."""
-    top = parse(FileSection, document)
+def _built(key: str, build: Callable[..., Built], section: Section | None) -> Built | None:
+    """The model's object for a section whose keys are its fields."""
+    if section is None:
+        return None
+    given = {name: value for name, value in section if value is not None}
+    with keyed(key):
+        return build(
+            **{k: v.build() if isinstance(v, DurationSection) else v for k, v in given.items()}
+        )
+
+
+def _outages(section: OutagesSection | None) -> Outages | Calendar | None:
+    given = {name for name, value in section or () if value is not None}
+    if section and given not in ({"up", "down"}, {"period", "windows"}):
+        problem = "needs either up and down, or period and windows"
+        raise FieldError("outages", f"{problem}; got {', '.join(sorted(given)) or 'nothing'}")
+    if "up" in given:
+        return _built("outages", Outages, section)
+    return _built("outages", Calendar, section)
+
+
+def _fleet(top: FileSection, kinds: list[Kind]) -> Fleet | None:
+    shared: dict[str, Any] = {
+        "inspectors": _built("inspectors", Inspectors, top.inspectors),
+        "outages": _outages(top.outages),
+        "crews": _built("crews", Crews, top.crews),
+    }
+    if not (top.fleet or any(shared.values()) or any(kind.spares or kind.count for kind in kinds)):
+        return None
+    own = top.fleet.model_dump(exclude={"items", "ages", "wear"}) if top.fleet else {}
+    with keyed("fleet"):
+        return Fleet(**own, **shared)
+
+
+def _counted(kind: Kind, field: str, count: int | None) -> Kind:
+    if count is None:
+        count = len(kind.ages) or None
+    if count is not None:
+        whole(field, count, 1, MAX_ITEMS)
+    check_start(kind.item, count or 0, kind.ages, kind.wear)
+    return replace(kind, count=count)
+
+
+def _kinds(document: Document, top: FileSection) -> list[Kind]:
+    items, ages, wear = (getattr(top.fleet, key, None) for key in ("items", "ages", "wear"))
+    if not top.kinds:
+        kind = _kind(document, {"ages": ages, "wear": wear})
+        with keyed("fleet"):
+            return [_counted(kind, "items", items)]
+    if (items, ages, wear) != (None, None, None):
+        key = "items" if items is not None else "ages"
+        raise FieldError(f"fleet.{key}", "cannot go with kinds, which each have their own")
     kinds: list[Kind] = []
-    for number, own in enumerate(top.kinds or [{}]):
-        with keyed(f"kinds.{number}" if top.kinds else ""):
+    for number, own in enumerate(top.kinds):
+        with keyed(f"kinds.{number}"):
             kind = _kind(document, own)
-            if top.kinds and (not kind.name or kind.name in (other.name for other in kinds)):
+            if not kind.name or kind.name in (other.name for other in kinds):
                 raise FieldError("name", f"must be given and be unique, got {kind.name!r}")
-        kinds.append(kind)
-    return Scenario(tuple(kinds), top.name, Units(**top.units.model_dump()))
+            kinds.append(_counted(kind, "count", kind.count))
+    return kinds
+
+
+def build_scenario(document: Document, folder: Path = Path()) -> Scenario:
+    """Check a document that came from a folder. Raises FieldError for the dotted key at fault."""
+    top = parse(FileSection, document)
+    kinds, records = _kinds(document, top), None
+    if top.records:
+        records = top.records.model_dump(exclude_none=True) | {"file": folder / top.records.file}
+    within("gauge.new", top.gauge.new, -1e60, 1e60)
+    units = Units(**top.units.model_dump(), **top.gauge.model_dump())
+    return Scenario(tuple(kinds), top.name, units, _fleet(top, kinds), records)
 
 
 def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -143,7 +234,7 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
     """
     document = read_document(source)
     try:
-        return build_scenario(with_overrides(document, overrides or {}))
+        return build_scenario(with_overrides(document, overrides or {}), locate(source).parent)
     except FieldError as error:
         raise ValueError(f"{source}: {error}") from None
 
@@ -154,7 +245,9 @@ def kind_document(
     """The document that reads back as this item and policy."""
     document: Document = {"format": FORMAT, "name": name or None}
     if units and units != Units():
-        document["units"] = asdict(units)
+        document["units"] = {"time": units.time, "money": units.money, "wear": units.wear}
+    if units and (units.new or units.falls):
+        document["gauge"] = {"new": units.new, "falls": units.falls}
     values = asdict(item)
     values = {"process": item.wear.name, **values.pop("wear"), **values}
     document = with_overrides(document, {KEYS[field]: value for field, value in values.items()})

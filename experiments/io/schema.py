@@ -7,7 +7,7 @@ from typing import Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model, model_validator
 
-from analytic.model import PROCESSES, DecisionTable, FieldError, Rule, Step
+from analytic.model import PROCESSES, DecisionTable, Duration, FieldError, Rule, Step
 
 FORMAT = 1
 WEAR_PARAMETERS = list(dict.fromkeys(f.name for law in PROCESSES.values() for f in fields(law)))
@@ -71,6 +71,7 @@ class CostsSection(Section):
     replacement: float
     failure: float
     inspection: float = 0.0
+    downtime: float = 0.0
 
 
 class InspectionSection(Section):
@@ -110,10 +111,92 @@ class RuleSection(Section):
 
 class TableSection(Section):
     first: StepSection
-    rules: list[RuleSection] = []  # noqa: RUF012 (pydantic copies defaults)
+    rules: list[RuleSection] = []
 
     def build(self) -> DecisionTable:
         return DecisionTable(self.first.build(), tuple(rule.build() for rule in self.rules))
+
+
+class DurationSection(Section):
+    """A plain number is a fixed length of time."""
+
+    mean: float
+    sd: float = 0.0
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _from_number(cls, data: Any, validate: Any) -> Any:
+        section = validate(data if isinstance(data, dict) else {"mean": data})
+        section.build()
+        return section
+
+    def build(self) -> Duration:
+        return Duration(self.mean, self.sd)
+
+
+class FleetSection(Section):
+    items: int | None = None
+    horizon: float | None = None
+    replications: int | None = None
+    start: str = "new"
+    ages: list[float] | None = None
+    wear: list[float] | None = None
+    warm_up: float | None = None
+    period: float | None = None
+    discount_rate: float = 0.0
+
+
+class InspectorsSection(Section):
+    count: int
+    duration: DurationSection | None = None
+    patience: float = 0.0
+
+
+class OutagesSection(Section):
+    up: DurationSection | None = None
+    down: DurationSection | None = None
+    period: float | None = None
+    windows: list[list[float]] | None = None
+
+
+class CrewsSection(Section):
+    count: int | None = None
+    call_out: DurationSection | None = None
+    work: DurationSection | None = None
+
+
+class SparesSection(Section):
+    stock: int
+    lead_time: DurationSection | None = None
+    reorder_at: int | None = None
+    order_quantity: int = 1
+    holding_cost: float = 0.0
+
+
+class GaugeSection(Section):
+    new: float = 0.0
+    falls: bool = False
+
+
+class RecordsSection(Section):
+    """The file that the item was fitted to, relative to the scenario, and how it was read."""
+
+    file: str
+    unit_column: str | None = None
+    time_column: str | None = None
+    wear_column: str | None = None
+    installed_column: str | None = None
+    installed: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    layout: str | None = None
+    time_unit: str | None = None
+    start: float | None = None
+    direction: str | None = None
+    resolution: float | None = None
+    restarts: bool | None = None
 
 
 class KindSection(Section):
@@ -126,6 +209,9 @@ class KindSection(Section):
     inspection: InspectionSection = InspectionSection()
     policy: PolicySection = PolicySection()
     table: TableSection | None = None
+    spares: SparesSection | None = None
+    ages: list[float] | None = None
+    wear: list[float] | None = None
 
 
 class FileSection(Section):
@@ -139,4 +225,12 @@ class FileSection(Section):
     inspection: dict[str, Any] | None = None
     policy: dict[str, Any] | None = None
     table: dict[str, Any] | None = None
+    spares: dict[str, Any] | None = None
     kinds: list[dict[str, Any]] | None = None
+    fleet: FleetSection | None = None
+    inspectors: InspectorsSection | None = None
+    outages: OutagesSection | None = None
+    crews: CrewsSection | None = None
+    gauge: GaugeSection = GaugeSection()
+    records: RecordsSection | None = None
+    sweep: dict[str, Any] | None = None

@@ -58,10 +58,15 @@ def labelled(quantity: str, unit: str) -> str:
     return f"{quantity} ({unit})" if unit else quantity
 
 
+def check_format(form: str) -> str:
+    """Require a format that figures can be saved in."""
+    one_of("format", form, FORMATS)
+    return form
+
+
 def save_figure(drawing: Figure, path: Path) -> None:
     """Write the figure atomically, in the format that the name ends with."""
-    form = path.suffix.lstrip(".").lower()
-    one_of("figure format", form, FORMATS)
+    form = check_format(path.suffix.lstrip(".").lower())
     # Without dates, the same figure is the same file.
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(form)
     with mpl.rc_context(_SETTINGS), atomic(path) as draft:

@@ -8,59 +8,57 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.compiled import compiled, inlined
+from simulator.compiled import compiled, in_place, inlined
 from simulator.kernel.program import CARRY_ON, INSPECT, Setting, Steps
+from simulator.samplers import draw_thresholds
 from simulator.samplers.generator import Array, uniforms
+from simulator.samplers.selection import places_of, take
 from simulator.samplers.variates import normals
 
-TILE = 1024  # draws at a time: few enough to stay in the first-level cache
+TILE = 2048  # draws at a time: few enough to stay in cache
 
 
 class Cycles(NamedTuple):
-    """The state of each cycle in a block."""
+    """The state of each cycle in a block, then two lists of cycles, and a tally."""
 
     age: Array
     wear: Array
     threshold: Array
     step: Array
     inspections: Array
-    failed: Array  # 0 or 1
-    risk: Array  # the importance-sampling stand-in for `failed`
-    rise: Array  # in the step that it failed in
+    has_failed: Array
     lifetime: Array  # the age at which it failed
-
-
-@inlined
-def _band(below: Array, first: np.uint32, last: np.uint32, reading: float) -> np.uint32:
-    """Binary search with no branch on the reading, which would be mispredicted."""
-    size = np.uint32(last - first + 1)
-    while size > 1:
-        half = np.uint32(size >> 1)
-        first = np.uint32(first + half * (reading >= below[np.uint32(first + half - 1)]))
-        size = np.uint32(size - half)
-    return first
+    rise: Array  # in the step that it failed in
+    first_rise: Array
+    risk: Array  # the importance-sampling stand-in for `has_failed`
+    working: Array
+    failed: Array
+    ended: Array  # for each step, how many were replaced under it and how many failed in it
 
 
 @compiled
-def _next_steps(steps: Steps, cycles: Cycles, tile: Array, until: float) -> tuple[Array, Array]:
-    """The age of each cycle in a tile, and its wait."""
-    age, wait = np.empty(tile.size), np.empty(tile.size)
-    for i in range(tile.size):
-        age[i] = cycles.age[tile[i]]
-        wait[i] = min(steps.wait[cycles.step[tile[i]]], until - age[i])
-    return age, wait
+def new_cycles(size: int, steps: int) -> Cycles:
+    """Room for a block of this many cycles."""
+    reals, numbers = np.empty((7, size)), np.empty((4, size), np.uint32)
+    return Cycles(
+        age=reals[0],
+        wear=reals[1],
+        threshold=reals[2],
+        step=numbers[0],
+        inspections=numbers[1],
+        has_failed=np.empty(size, np.bool_),
+        lifetime=reals[3],
+        rise=reals[4],
+        first_rise=reals[5],
+        risk=reals[6],
+        working=numbers[2],
+        failed=numbers[3],
+        ended=np.zeros((steps, 2), np.int64),
+    )
 
 
 @compiled
-def _gaps(cycles: Cycles, tile: Array) -> Array:
-    gap = np.empty(tile.size)
-    for i in range(tile.size):
-        gap[i] = cycles.threshold[tile[i]] - cycles.wear[tile[i]]
-    return gap
-
-
-@compiled
-def advance(
+def wave(
     stream: Array,
     draw_rise: Any,
     draw_risk: Any,
@@ -68,47 +66,146 @@ def advance(
     setting: Setting,
     steps: Steps,
     cycles: Cycles,
-    working: Array,
+    counts: tuple[int, int],
+    new: bool,
     until: float,
-    failed: Array,
 ) -> tuple[int, int]:
     """Take each working cycle through one step, but not past the age `until`.
 
-    Returns how many go on, which are moved to the front, and how many were listed in `failed`.
+    `counts` and the result are the lengths of the `working` and `failed` lists.
+    In a wave of `new` items the list is not read: they are the first so many of the block.
     """
-    going = failures = 0
-    for start in range(0, working.size, TILE):
-        tile = working[start : start + TILE]
-        age, wait = _next_steps(steps, cycles, tile, until)
+    size, counts = counts[0], (np.int64(0), counts[1])
+    for start in range(0, size, TILE):
+        end = min(start + TILE, size)
+        tile, age, wait = (
+            cycles.working[start:end],
+            np.zeros(end - start),
+            np.full(end - start, steps.wait[0]),
+        )
+        if new:
+            gap = draw_thresholds(stream, setting.threshold, setting.threshold_sd, tile.size)
+        else:
+            gap = np.empty(tile.size)
+            _gather(steps, cycles, tile, until, age, wait, gap)
         if setting.importance:
-            risk = draw_risk(stream, parameters, age, wait, _gaps(cycles, tile))
+            risk = draw_risk(stream, parameters, age, wait, gap)
             for i in range(tile.size):
-                cycles.risk[tile[i]] += risk[i]
+                cycle = start + i if new else tile[i]
+                cycles.risk[cycle] = risk[i] + (0.0 if new else cycles.risk[cycle])
         rise, peak = draw_rise(stream, parameters, age, wait)
-        may_miss, may_err = setting.availability < 1, setting.reading_error > 0
-        luck = uniforms(stream, tile.size * may_miss)
-        noise = normals(stream, tile.size * may_err)
-        for i in range(tile.size):
-            cycle = tile[i]
-            step, wear = cycles.step[cycle], cycles.wear[cycle]
-            if peak[i] >= cycles.threshold[cycle] - wear:
-                cycles.failed[cycle], cycles.rise[cycle] = 1, rise[i]
-                failed[np.uint32(failures)] = cycle
-                failures += 1
-                continue
-            cycles.age[cycle], cycles.wear[cycle] = age[i] + wait[i], wear + rise[i]
-            goes_on = steps.action[step] == CARRY_ON
-            if steps.action[step] == INSPECT:
-                reading = wear + rise[i] + (setting.reading_error * noise[i] if may_err else 0.0)
-                seen, missed = not may_miss or luck[i] < setting.availability, steps.missed[step]
-                band = _band(steps.below, steps.first_band[step], np.uint32(missed - 1), reading)
-                step = band if seen else missed
-                cycles.step[cycle] = step
-                cycles.inspections[cycle] += seen
-                goes_on = steps.wait[step] > 0
-            working[np.uint32(going)] = cycle
-            going += goes_on
-    return going, failures
+        luck = uniforms(stream, tile.size * (setting.availability < 1))
+        noise = normals(stream, tile.size * (setting.reading_error > 0))
+        if new:
+            unsettled = np.empty(tile.size, np.bool_)
+            _begin(setting, steps, cycles, start, (gap, rise, peak, luck, noise), unsettled)
+            tile = places_of(unsettled)
+            rise, peak, luck, noise = (
+                take(rise, tile),
+                take(peak, tile),
+                take(luck, tile),
+                take(noise, tile),
+            )
+            for i in range(tile.size):
+                tile[i] += start
+        counts = _decide(setting, steps, cycles, tile, (wait, rise, peak, luck, noise), counts)
+    return counts
+
+
+@in_place
+def _gather(
+    steps: Steps, cycles: Cycles, tile: Array, until: float, age: Array, wait: Array, gap: Array
+) -> None:
+    for i in range(tile.size):
+        cycle = tile[i]
+        reached, step = cycles.age[cycle], cycles.step[cycle]
+        left = cycles.threshold[cycle] - cycles.wear[cycle]
+        age[i], wait[i], gap[i] = reached, min(steps.wait[step], until - reached), left
+
+
+@in_place
+def _begin(
+    setting: Setting,
+    steps: Steps,
+    cycles: Cycles,
+    start: int,
+    draws: tuple[Array, Array, Array, Array, Array],
+    unsettled: Array,
+) -> None:
+    """Set up new cycles, and settle those that are simply replaced when their first wait ends.
+
+    That is the usual end, and unlike `_decide` this vectorises. The others are left as new.
+    """
+    threshold, rise, peak, luck, noise = draws
+    for i in range(rise.size):
+        reading = rise[i] + setting.reading_error * noise[i] if noise.size else rise[i]
+        unsettled[i] = (peak[i] >= threshold[i]) | (reading < setting.settled_from)
+    inspects, wait, settled = steps.action[0] == INSPECT, steps.wait[0], 0
+    for i in range(luck.size * inspects):
+        unsettled[i] |= luck[i] >= setting.availability
+    for i in range(rise.size):
+        cycle, done = np.uint64(start + i), not unsettled[i]
+        cycles.age[cycle], cycles.wear[cycle] = wait * done, rise[i] * done
+        cycles.threshold[cycle] = threshold[i]
+    for i in range(rise.size):
+        cycle, done = np.uint64(start + i), not unsettled[i]
+        cycles.step[cycle], cycles.inspections[cycle], cycles.has_failed[cycle] = (
+            0,
+            done & inspects,
+            False,
+        )
+        settled += done
+    for i in range(rise.size * setting.controls):
+        cycles.first_rise[np.uint64(start + i)] = rise[i]
+    cycles.ended[steps.missed[0] - 1 if inspects else 0, 0] += settled
+
+
+@inlined
+def _band(below: Array, first: np.uint32, size: np.uint32, reading: float) -> np.uint32:
+    """Binary search with no branch on the reading, which would be mispredicted."""
+    while size > 1:
+        half = np.uint32(size >> 1)
+        first = np.uint32(first + half * (reading >= below[np.uint32(first + half - 1)]))
+        size = np.uint32(size - half)
+    return first
+
+
+@in_place
+def _decide(
+    setting: Setting,
+    steps: Steps,
+    cycles: Cycles,
+    tile: Array,
+    draws: tuple[Array, Array, Array, Array, Array],
+    counts: tuple[int, int],
+) -> tuple[int, int]:
+    """The end of a step: fail, replace, or inspect and look up the next step."""
+    wait, rise, peak, luck, noise = draws
+    working, failures = counts
+    for i in range(tile.size):
+        cycle = tile[i]
+        step, wear = cycles.step[cycle], cycles.wear[cycle]
+        if peak[i] >= cycles.threshold[cycle] - wear:
+            cycles.rise[cycle], cycles.failed[np.uint32(failures)] = rise[i], cycle
+            failures += 1
+            continue
+        cycles.age[cycle] += wait[i]
+        cycles.wear[cycle] = wear = wear + rise[i]
+        goes_on = steps.action[step] == CARRY_ON
+        if steps.action[step] == INSPECT:
+            reading = wear + setting.reading_error * noise[i] if noise.size else wear
+            seen = luck[i] < setting.availability if luck.size else True
+            first, missed = steps.first_band[step], steps.missed[step]
+            band = _band(steps.below, first, np.uint32(missed - first), reading)
+            cycles.step[cycle] = step = band if seen else missed
+            cycles.inspections[cycle] += seen
+            goes_on = steps.wait[step] > 0
+        if goes_on:
+            cycles.working[np.uint32(working)] = cycle
+            working += 1
+        else:
+            cycles.ended[step, 0] += 1
+    return working, failures
 
 
 @compiled
@@ -118,14 +215,29 @@ def place_failures(
     parameters: Array,
     steps: Steps,
     cycles: Cycles,
-    failed: Array,
+    failures: int,
     until: float,
 ) -> None:
-    """Draw when each of these cycles failed. Its age and wear move on to its last step's end."""
-    age, wait = _next_steps(steps, cycles, failed, until)
-    rise = cycles.rise[failed]
-    crossing = draw_crossing(stream, parameters, age, wait, _gaps(cycles, failed), rise)
-    for i in range(failed.size):
-        cycles.lifetime[failed[i]] = age[i] + crossing[i]
-        cycles.age[failed[i]] += wait[i]
-        cycles.wear[failed[i]] += rise[i]
+    """Draw when each listed cycle failed. Its age and wear move on to the end of its last step."""
+    failed = cycles.failed[:failures]
+    age, wait, gap = np.empty(failures), np.empty(failures), np.empty(failures)
+    _gather(steps, cycles, failed, until, age, wait, gap)
+    rise = take(cycles.rise, failed)
+    crossing = draw_crossing(stream, parameters, age, wait, gap, rise)
+    for i in range(failures):
+        cycle = failed[i]
+        cycles.ended[cycles.step[cycle], 1] += 1
+        cycles.has_failed[cycle], cycles.lifetime[cycle] = True, age[i] + crossing[i]
+        cycles.age[cycle] += wait[i]
+        cycles.wear[cycle] += rise[i]
+
+
+@in_place
+def resume(setting: Setting, steps: Steps, cycles: Cycles, size: int) -> int:
+    """List and count the cycles replaced before the black-box age, and set them to run on to it."""
+    count = 0
+    for i in range(size * (steps.wait[0] < setting.black_box_age)):
+        if cycles.age[i] < setting.black_box_age and not cycles.has_failed[i]:
+            cycles.step[i], cycles.working[count] = steps.wait.size - 1, i
+            count += 1
+    return count

@@ -36,6 +36,7 @@ class Setting(NamedTuple):
     power: float
     dispersion: float
     time_unit: float
+    settled_from: float  # a first reading of this or more means "replace now"
     black_box_age: float  # 0 if there is nothing to compare with
     controls: bool
     importance: bool
@@ -72,6 +73,15 @@ def endings_of(table: DecisionTable) -> Array:
     return np.array(rows)
 
 
+def _settled_from(item: Item, table: DecisionTable) -> float:
+    if is_endless(item, table.first.wait):
+        return math.inf
+    if table.first.rule is None:
+        return -math.inf
+    rule = table.rules[table.first.rule]
+    return (-math.inf, *rule.edges)[-1] if rule.steps[-1].wait == 0 else math.inf
+
+
 def setting_of(
     item: Item, table: DecisionTable, black_box_age: float, variance_reduction: str
 ) -> Setting:
@@ -81,7 +91,7 @@ def setting_of(
         *(item.threshold, item.threshold_sd, item.availability, item.reading_error),
         *(item.penalty / unit, item.inspection_cost / unit),
         *(law.mean_rate, law.power, law.dispersion),
-        *(min(table.first.wait, stride(item)), black_box_age),
+        *(min(table.first.wait, stride(item)), _settled_from(item, table), black_box_age),
     )
     reduction = (variance_reduction == "control", variance_reduction == "importance")
     return Setting._make((*map(float, numbers), *reduction))

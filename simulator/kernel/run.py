@@ -13,17 +13,22 @@ from numba import types
 from numba.core.errors import NumbaExperimentalFeatureWarning
 from numba.core.types.function_type import CompileResultWAP
 
-from analytic.model import DecisionTable, Ending, FieldError, Item, one_of, positive, whole, within
+from analytic.model import DecisionTable, Ending, FieldError, Item, one_of, positive
 from simulator.estimates import FEW_FAILURES, Estimate, Means, Simulation, allow_for_few_failures
-from simulator.kernel import chunk
+from simulator.kernel import chunk, moments
 from simulator.kernel.program import Setting, Steps, endings_of, flatten, setting_of
+from simulator.limits import (
+    MAX_CYCLES,
+    MAX_MEAN_INSPECTIONS,
+    check_run_length,
+    too_many_inspections,
+)
 from simulator.parallel import Progress, choose_seed, choose_threads, in_order
 from simulator.samplers import sampler_of
 from simulator.samplers.generator import Array, new_stream
 
 VARIANCE_REDUCTIONS = ("auto", "none", "control", "importance")
-DEFAULT_CYCLES, MAX_CYCLES = 1_000_000, 10**13
-MAX_MEAN_INSPECTIONS = 10_000
+DEFAULT_CYCLES = 1_000_000
 _CHUNK_STEPS, _PILOT_CYCLES, _CHUNKS_IN_A_CLUSTER_TASK = 2**20, 32, 32
 _RARE_FAILURE_RATIO = 100
 
@@ -52,7 +57,8 @@ def simulate(
     failures), or "auto": importance if a failure costs 100 replacements or more, else control if a
     precision is asked for, else none. `client` is a dask.distributed Client to run on.
     """
-    most = _most_cycles(cycles, precision)
+    check_run_length(cycles, precision)
+    most = MAX_CYCLES if precision else int(cycles or DEFAULT_CYCLES)
     seed, threads = choose_seed(seed), choose_threads(threads)
     if black_box_age not in (None, math.inf):
         positive("black_box_age", black_box_age)
@@ -73,23 +79,6 @@ def simulate(
             if total.cycles >= needed:
                 break
     return _summarise(job, table, total, method)
-
-
-def check_inspections(item: Item, table: DecisionTable) -> float:
-    """About how many inspections fall due in a cycle. Refuses a table that would never finish."""
-    if not any(step.rule is not None for step in table.steps[1:]):
-        return float(table.first.rule is not None)
-    job = _Job(item, setting_of(item, table, 0.0, "none"), flatten(item, table, 0.0), 0)
-    return job.mean_inspections()
-
-
-def _most_cycles(cycles: int | None, precision: float | None) -> int:
-    if precision is None:
-        return whole("cycles", DEFAULT_CYCLES if cycles is None else cycles, 2, MAX_CYCLES)
-    if cycles is not None:
-        raise FieldError("precision", f"cannot go with a number of cycles, got {precision:g}")
-    within("precision", precision, 1e-6, 1)
-    return MAX_CYCLES
 
 
 def _method(item: Item, table: DecisionTable, asked: str, precision: float | None) -> str:
@@ -139,11 +128,12 @@ class _Job:
     seed: int
 
     def mean_inspections(self) -> float:
-        """From a short pilot that counts misses too, and that does not depend on the seed."""
+        """From a short pilot that does not depend on the seed."""
         setting = self.setting._replace(black_box_age=0.0, controls=False, importance=False)
         due = self._chunk(setting, new_stream(0), _PILOT_CYCLES).inspections / _PILOT_CYCLES
+        due /= max(setting.availability, 1e-3)
         if due > MAX_MEAN_INSPECTIONS:
-            raise _too_many_inspections()
+            raise too_many_inspections()
         return due
 
     def tasks(self, cycles: int, chunks_each: int) -> Iterator[list[tuple[int, int]]]:
@@ -165,33 +155,26 @@ class _Job:
         )
         sums = _Sums(*chunk.run_chunk(stream, *draws, law.parameters, setting, self.steps, size))
         if sums.inspections == math.inf:
-            raise _too_many_inspections()
+            raise too_many_inspections()
         return sums
-
-
-def _too_many_inspections() -> ValueError:
-    return ValueError(
-        f"the table inspects more than the limit of {MAX_MEAN_INSPECTIONS:,} times in a cycle; "
-        "lengthen the waits between inspections"
-    )
 
 
 def _summarise(job: _Job, table: DecisionTable, sums: _Sums, method: str) -> Simulation:
     item, setting, cycles = job.item, job.setting, sums.cycles
     means = Means.from_products(sums.products)
-    means.values[chunk.COST : chunk.RISK] += 1
+    means.values[moments.COST : moments.RISK] += 1
     by_step = sums.ended[:-1]
     failures = int(by_step[:, 1].sum())
     if method == "control" and failures < 20 * FEW_FAILURES:
         method = "none"  # a regression on so little would understate its own error
     if method == "control":
-        means = means.controlled(slice(chunk.CONTROLS, None))
+        means = means.controlled(slice(moments.CONTROLS, None))
 
-    cycle = means.product({chunk.TIME: 1}).scaled(setting.time_unit)
-    rate = means.product({chunk.COST: 1, chunk.TIME: -1})
+    cycle = means.product({moments.TIME: 1}).scaled(setting.time_unit)
+    rate = means.product({moments.COST: 1, moments.TIME: -1})
     rate = rate.scaled(item.replacement_cost / setting.time_unit)
     if method == "importance":
-        failure_share, notes = means.values[chunk.RISK], _uneven_weights(sums.products)
+        failure_share, notes = means.values[moments.RISK], _uneven_weights(sums.products)
     else:
         failure_share, per_failure = failures / cycles, item.penalty / (cycles * cycle.value)
         rate, notes = allow_for_few_failures(rate, failures, cycles, per_failure)
@@ -200,7 +183,7 @@ def _summarise(job: _Job, table: DecisionTable, sums: _Sums, method: str) -> Sim
     if table.first.rule is None and table.first.wait == setting.black_box_age:
         saving = Estimate.normal(0, 0)
     elif setting.black_box_age:
-        saving = means.saving(chunk.COST, chunk.TIME, chunk.BASE_COST, chunk.BASE_TIME)
+        saving = means.saving(moments.COST, moments.TIME, moments.BASE_COST, moments.BASE_TIME)
     counts = np.bincount(endings_of(table).ravel(), by_step.ravel(), len(Ending))
     return Simulation(
         cost_rate=rate.value,
@@ -220,7 +203,7 @@ def _summarise(job: _Job, table: DecisionTable, sums: _Sums, method: str) -> Sim
 
 
 def _uneven_weights(products: Array) -> tuple[str, ...]:
-    total, squares = products[chunk.ONE, chunk.RISK], products[chunk.RISK, chunk.RISK]
+    total, squares = products[moments.ONE, moments.RISK], products[moments.RISK, moments.RISK]
     effective = total**2 / squares if squares else 0.0
     if effective >= FEW_FAILURES:
         return ()

@@ -6,6 +6,7 @@ import numpy as np
 
 from simulator.compiled import compiled
 from simulator.samplers.generator import Array, next_uniform, uniforms
+from simulator.samplers.selection import all_equal
 
 _GUIDE = 512
 _SEARCH_BELOW, _TABULATE_BELOW, _WORTH_A_TABLE = 12.0, 100.0, 200
@@ -14,11 +15,8 @@ _SEARCH_BELOW, _TABULATE_BELOW, _WORTH_A_TABLE = 12.0, 100.0, 200
 @compiled
 def poissons(stream: Array, mean: Array) -> Array:
     """A Poisson count, as a float, for each mean."""
-    different = 0
-    for i in range(mean.size):
-        different += mean[i] != mean[0]
     out = uniforms(stream, mean.size)
-    if mean.size >= _WORTH_A_TABLE and not different and mean[0] < _TABULATE_BELOW:
+    if mean.size >= _WORTH_A_TABLE and all_equal(mean) and mean[0] < _TABULATE_BELOW:
         _invert_by_table(out, mean[0])
         return out
     for i in range(mean.size):

@@ -7,6 +7,7 @@ import numpy as np
 from simulator.compiled import compiled, inlined
 from simulator.samplers.elementary import circle, exp, log
 from simulator.samplers.generator import Array, uniforms
+from simulator.samplers.selection import all_equal, places_of, take
 
 
 @compiled
@@ -22,38 +23,50 @@ def normals(stream: Array, size: int) -> Array:
     return out[:size]
 
 
-@compiled
-def _propose_gammas(stream: Array, shape: Array) -> Array:
-    """One round of Marsaglia and Tsang's method, with −1 for a rejection.
+@inlined
+def _constants(shape: float) -> tuple[float, float]:
+    """Marsaglia and Tsang's d and c. A shape below 1 is raised by 1, which the callers undo."""
+    centre = shape + (shape < 1) - 1 / 3
+    return centre, 1 / math.sqrt(9 * centre)
 
-    A shape below 1 is raised by 1, which the callers undo.
+
+@inlined
+def _squeeze(centre: float, slope: float, normal: float, test: float) -> tuple[float, bool]:
+    """The proposal d(1 + w)³, where w is c times the normal, and whether it needs the full test.
+
+    The log of its chance is 3d(log(1 + w) − w + w²/2 − w³/3), and so at least
+    −3d·w⁴ / 4·min(1, 1 + w). That bound needs no logarithm and leaves few in doubt.
     """
-    out, test = normals(stream, shape.size), uniforms(stream, shape.size)
-    for i in range(shape.size):
-        centre = shape[i] + (shape[i] < 1) - 1 / 3
-        root = 1 + out[i] / math.sqrt(9 * centre)
-        cube = max(root, 1e-100) ** 3
-        accepted = log(test[i]) < out[i] ** 2 / 2 + centre * (1 - cube + log(cube))
-        out[i] = centre * cube if accepted else -1.0
-    return out
+    w = slope * normal
+    return centre * (1 + w) ** 3, 12 * (1 - test) * min(1.0, 1 + w) <= (normal * w) ** 2
 
 
 @compiled
 def _raised_gammas(stream: Array, shape: Array) -> Array:
-    out = _propose_gammas(stream, shape)
-    rejected, left = np.empty(shape.size, np.uint32), 0
-    for i in range(shape.size):
-        if out[i] < 0:
-            rejected[left] = i
-            left += 1
-    while left:
-        shapes = np.empty(left)
-        for k in range(left):
-            shapes[k] = shape[rejected[k]]
-        again, left = _propose_gammas(stream, shapes), 0
-        for k in range(again.size):
-            out[rejected[k]], rejected[left] = again[k], rejected[k]
-            left += again[k] < 0
+    normal, test = normals(stream, shape.size), uniforms(stream, shape.size)
+    out, doubtful = np.empty(shape.size), np.empty(shape.size, np.bool_)
+    if all_equal(shape):
+        centre, slope = _constants(shape[0])
+        for i in range(shape.size):
+            out[i], doubtful[i] = _squeeze(centre, slope, normal[i], test[i])
+    else:
+        for i in range(shape.size):
+            centre, slope = _constants(shape[i])
+            out[i], doubtful[i] = _squeeze(centre, slope, normal[i], test[i])
+    places = places_of(doubtful)
+    normal, test = take(normal, places), take(test, places)
+    while places.size:
+        again, rejected = take(shape, places), doubtful[: places.size]
+        for k in range(places.size):
+            centre, slope = _constants(again[k])
+            cube = max(1 + slope * normal[k], 1e-100) ** 3
+            again[k] = centre * cube
+            rejected[k] = log(test[k]) >= normal[k] ** 2 / 2 + centre * (1 - cube + log(cube))
+        left = 0
+        for k in range(places.size):
+            out[places[k]], places[left] = again[k], places[k]
+            left += rejected[k]
+        places, normal, test = places[:left], normals(stream, left), uniforms(stream, left)
     return out
 
 

@@ -1,0 +1,66 @@
+"""`reprieve compare`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from analytic.model import DecisionTable
+from experiments.cli.options import (
+    Cycles,
+    FigureFormat,
+    ItemFlags,
+    Json,
+    KindName,
+    Seed,
+    takes_item,
+)
+from experiments.cli.terminal import progress, say, show_json, show_table, warn
+from experiments.io.files import writable_folder
+
+
+@takes_item(policy=False)
+def command(
+    item: ItemFlags,
+    table: Annotated[Path | None, typer.Option(help="Rank the table in this file too.")] = None,
+    kind: KindName = None,
+    cycles: Cycles = None,
+    seed: Seed = None,
+    out: Annotated[Path | None, typer.Option(help="Folder for the table and its plot.")] = None,
+    figure_format: FigureFormat = "png",
+    json: Json = False,
+) -> None:
+    """Rank every policy for an item, by formula and by simulation."""
+    from experiments.compare import as_text, compare
+    from experiments.plots.comparison import ranking
+    from experiments.plots.style import check_format
+    from experiments.study import Study
+
+    scenario = item.scenario(table=table)
+    chosen = scenario.kind(kind)
+    check_format(figure_format)
+    out = out and writable_folder(out)
+    own = chosen.policy if isinstance(chosen.policy, DecisionTable) else None
+    with progress("Comparing") as update:
+        result = compare(chosen.item, own, cycles=cycles, seed=seed, progress=update)
+    if json:
+        floor, *policies = result.table.to_dict("records")
+        show_json(
+            {
+                "policies": policies,
+                "floor": floor["cost_rate"],
+                "notes": result.notes,
+                "seed": result.seed,
+            }
+        )
+    else:
+        say(f"The cheapest policy is {result.table['policy'][1]}.", style="bold")
+        show_table(*as_text(result.table))
+        say("Failures and inspections are per unit time. The floor is free continuous monitoring.")
+        for note in result.notes:
+            say(note)
+        say(f"Seed {result.seed}." + ("" if out else " Add --out DIR for the plot."))
+    if out:
+        drawing = ranking(result.table.assign(case=chosen.name or scenario.name))
+        Study(out, figure_format=figure_format).save("compare", result.table, drawing)
+        warn(f"compare.csv and compare.{figure_format} in {out}", "Saved")

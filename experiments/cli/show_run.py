@@ -1,0 +1,111 @@
+"""A simulation's results on the terminal."""
+
+import math
+from typing import Any
+
+from experiments.cli.terminal import say, show_table
+from experiments.running import Run
+from experiments.words import Units, amount, interval, number, percent
+from simulator import Estimate
+
+_HEADER = ("", "Estimate", "95% interval")
+_METHODS = {
+    "none": "",
+    "control": " with control variates",
+    "importance": " with importance sampling",
+}
+
+
+def _row(name: str, figure: Estimate, digits: int = 4) -> tuple[str, str, str]:
+    return name, number(figure.value, digits), interval(figure.ci, digits)
+
+
+def _share(name: str, figure: Estimate) -> tuple[str, str, str]:
+    ends = "–" if math.isnan(figure.ci[0]) else " to ".join(percent(end, 2) for end in figure.ci)
+    return name, percent(figure.value, 2), ends
+
+
+def show_run(run: Run, units: Units) -> None:
+    """The cost rate beside the formula's, and then the details."""
+    result: Any = run.simulation
+    policies, each = (
+        ", ".join(dict.fromkeys(run.policies)),
+        " for each item" * (result.engine == "fleet"),
+    )
+    say(
+        f"Under {policies}, the simulated cost is {amount(result.cost_rate, units.rate, 5)}{each}.",
+        "bold",
+    )
+    if run.analytic_cost_rate is not None:
+        z = (result.cost_rate - run.analytic_cost_rate) / (result.std_error or math.nan)
+        say(f"The formula gives {number(run.analytic_cost_rate, 6)} (z = {number(z, 2)}).")
+    elif run.unconstrained_cost_rate is not None:
+        rate = number(run.unconstrained_cost_rate, 5)
+        say(
+            f"No formula covers this fleet. The unconstrained rate, with nothing shared or delayed, is {rate}."
+        )
+    for note in run.notes:
+        say(note)
+    rows = [_row("Cost rate", Estimate(result.cost_rate, result.std_error, result.ci), 6)]
+    rows += [("Standard error", number(result.std_error, 2), "")]
+    rows += [_share("Saving over black box", result.saving)] if result.saving else []
+    rows += [_row("Mean cycle", result.mean_cycle, 5)]
+    rows += [
+        (f"Cycles {key.replace('_', ' ')}", percent(share, 3), "")
+        for key, share in result.endings.items()
+        if share
+    ]
+    show_table(_HEADER, rows)
+    if result.engine == "fleet":
+        _show_fleet(result, units)
+    say(
+        f"{result.cycles:,} cycles on the {result.engine}{_METHODS[result.variance_reduction]}, seed {result.seed}."
+    )
+
+
+def _show_fleet(result: Any, units: Units) -> None:
+    per = f"per {units.time or 'unit time'}"
+    rows = [
+        _row(f"Cost rate of {name}", part) for name, part in result.cost_parts.items() if part.value
+    ]
+    rows += [
+        _row(f"Failures {per}", result.failures),
+        _row(f"Spares used {per}", result.spares_used),
+    ]
+    rows += [_share("Availability", result.availability)]
+    rows += [
+        _share(f"Inspections missed: {cause}", share) for cause, share in result.misses.items()
+    ]
+    rows += [
+        _row(f"Mean wait for {'an' if name[0] == 'i' else 'a'} {name}", wait)
+        for name, wait in result.waits.items()
+    ]
+    rows += [_share(f"Use of {name}", share) for name, share in result.utilisation.items()]
+    rows += [_share("Demands that find no spare", result.stock_outs)] if result.stock_outs else []
+    say(
+        f"In the long run, for each of {result.items:,} items, after a warm-up of {amount(result.warm_up, units.time)}:"
+    )
+    show_table(_HEADER, rows)
+
+    discounted = number(result.discounted_cost.value)
+    say(
+        f"Up to the horizon of {amount(result.horizon, units.time)} the whole fleet costs "
+        f"{amount(result.horizon_cost.value, units.money)} (95% interval {interval(result.horizon_cost.ci)})"
+        + (
+            f", or {discounted} discounted"
+            if discounted != number(result.horizon_cost.value)
+            else ""
+        )
+        + f". Means and 5th to 95th percentiles of {result.replications:,} replications:"
+    )
+    periods = [
+        [interval((row["start"], row["end"]))]
+        + [
+            text
+            for name in ("cost", "failures", "spares")
+            for text in (number(row[name]), interval((row[f"{name}_p5"], row[f"{name}_p95"])))
+        ]
+        for row in result.periods.to_dict("records")
+    ]
+    periods = periods if len(periods) <= 24 else [*periods[:12], ["…"], *periods[-6:]]
+    show_table(("Period", "Cost", "", "Failures", "", "Spares", ""), periods)

@@ -1,0 +1,113 @@
+"""`reprieve simulate`"""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from analytic.model import FieldError
+from experiments.cli.options import (
+    Cycles,
+    FigureFormat,
+    ItemFlags,
+    Json,
+    KindName,
+    Scheduler,
+    Seed,
+    Threads,
+    takes_item,
+)
+from experiments.cli.terminal import progress, show_json, warn
+from experiments.io.files import writable_folder
+
+
+def _fleet_option(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Fleet engine")
+
+
+@takes_item()
+def command(
+    item: ItemFlags,
+    engine: Annotated[
+        str | None, typer.Option(help="kernel, or fleet (the default for one).")
+    ] = None,
+    cycles: Cycles = None,
+    precision: Annotated[
+        float | None,
+        typer.Option(metavar="REL", help="Run until the 95% interval is ± this share."),
+    ] = None,
+    variance_reduction: Annotated[
+        str | None, typer.Option(help="auto (the default), none, control or importance.")
+    ] = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    kind: KindName = None,
+    items: Annotated[int | None, _fleet_option("Items in the fleet (default 100).")] = None,
+    horizon: Annotated[float | None, _fleet_option("Time to simulate.")] = None,
+    replications: Annotated[int | None, _fleet_option("Independent runs of the fleet.")] = None,
+    log: Annotated[
+        Path | None, _fleet_option("Write the first run's events: CSV or .parquet.")
+    ] = None,
+    out: Annotated[
+        Path | None, _fleet_option("Folder for the timeline, costs and forecast.")
+    ] = None,
+    figure_format: FigureFormat = "png",
+    json: Json = False,
+) -> None:
+    """Simulate a policy, and compare the result with the formula."""
+    from experiments.cli.show_run import show_run
+    from experiments.cluster import connect
+    from experiments.running import run_scenario
+
+    fleet_flags = {"items": items, "horizon": horizon, "replications": replications}
+    scenario = item.scenario(**fleet_flags)
+    if kind is not None:
+        scenario = replace(scenario, kinds=(scenario.kind(kind),))
+    engine = engine or (
+        "fleet" if scenario.fleet or len(scenario.kinds) > 1 or log or out else "kernel"
+    )
+    foreign = {
+        "kernel": fleet_flags | {"log": log, "out": out},
+        "fleet": {"variance_reduction": variance_reduction},
+    }
+    for name, value in foreign.get(engine, {}).items():
+        if value is not None:
+            raise FieldError(name, f"does not apply to the {engine} engine, got {value}")
+    if engine == "kernel" and scenario.fleet:
+        warn("the kernel simulates items one by one, and leaves out the scenario's fleet")
+
+    options: dict[str, Any] = {
+        "cycles": cycles,
+        "precision": precision,
+        "seed": seed,
+        "threads": threads,
+    }
+    if variance_reduction:
+        options["variance_reduction"] = variance_reduction
+    with ExitStack() as stack:
+        if log or out:
+            from experiments.io.event_log import event_sink
+            from experiments.plots.style import check_format
+
+            check_format(figure_format)
+            out = out and writable_folder(out)
+            options["log"] = sink = stack.enter_context(event_sink(log))
+        client, update = (
+            stack.enter_context(connect(scheduler)),
+            stack.enter_context(progress("Simulating")),
+        )
+        run = run_scenario(scenario, engine, client=client, progress=update, **options)
+    for warning in run.simulation.warnings:
+        warn(warning)
+    if json:
+        show_json(run.document())
+    else:
+        show_run(run, scenario.units)
+    if out:
+        from experiments.plots.fleet import save_fleet_figures
+
+        save_fleet_figures(run.simulation, sink.sample(), scenario.units, out, figure_format)
+        warn(f"the timeline, costs and forecast in {out}", "Saved")

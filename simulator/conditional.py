@@ -1,0 +1,43 @@
+"""The imaginary cycles behind (23), in which every item that reaches T* is found below w_f."""
+
+import math
+
+import numpy as np
+
+from analytic.model import Item
+from simulator.estimates import Estimate, Means
+from simulator.paths import Wearing
+from simulator.samplers.generator import Array, new_stream
+
+_BLOCK = 2**16
+_MAX_ROUNDS = 2_000
+
+
+def simulate_conditional(
+    item: Item, inspect_at: float, below: float, postpone_to: float, cycles: int, seed: int
+) -> Estimate:
+    """The cost rate of such cycles, replaced at `postpone_to`, which may come before T*."""
+    wearing, products = Wearing(item, new_stream(seed)), np.zeros((3, 3))
+    for start in range(0, cycles, _BLOCK):
+        size = min(_BLOCK, cycles - start)
+        life = wearing.advance(0.0, min(inspect_at, postpone_to), wearing.thresholds(size))[1]
+        alive = life == math.inf
+        if postpone_to > inspect_at:
+            gap = _low_gaps(wearing, inspect_at, below, int(alive.sum()))
+            life[alive] = inspect_at + wearing.advance(inspect_at, postpone_to - inspect_at, gap)[1]
+        cost = item.replacement_cost + item.penalty * (life < math.inf)
+        columns = np.stack([np.ones(size), cost, np.minimum(life, postpone_to)])
+        products += np.triu(columns @ columns.T)
+    return Means.from_products(products).product({1: 1, 2: -1})
+
+
+def _low_gaps(wearing: Wearing, age: float, below: float, count: int) -> Array:
+    """The wear left to this many items that reach `age` below the level, found by rejection."""
+    law, found, ages, waits = wearing.sampler, [], np.zeros(_BLOCK), np.full(_BLOCK, float(age))
+    for _ in range(_MAX_ROUNDS):
+        threshold = wearing.thresholds(_BLOCK)
+        wear, peak = law.draw_rise(wearing.stream, law.parameters, ages, waits)
+        found.append((threshold - wear)[(wear < below) & (peak < threshold)])
+        if sum(map(len, found)) >= count:
+            return np.concatenate(found)[:count]
+    raise ValueError(f"too few items read below {below:g} to simulate conditional cycles")
