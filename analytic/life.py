@@ -129,6 +129,10 @@ class Lifetime:
         kept = mass > _NEGLIGIBLE
         return Survivors((wear[source] + rise)[kept], mass[kept], source[kept])
 
+    def survival_of_path(self, age: Array, wear: Array) -> Array:
+        """Probability that an item whose path has this wear at this age (above 0) still works."""
+        return self.law.stays_clear(wear, age, self.ceiling)
+
     def _wear_breaks(self, duration: Array, age: float, edges: Array) -> Array:
         """Edges, and breaks toward the places where the risk of failure climbs steeply."""
         law = self.item.wear

@@ -96,12 +96,13 @@ class RandomThresholdLifetime(Lifetime):
         return np.hstack([super()._wear_breaks(duration, age, edges), shared])
 
     def _stays_clear(self, rise: Array, duration: Array, age: float, wear: Array) -> Array:
-        after = self._survival(age + duration, wear + rise)
-        return after / np.maximum(self._survival(np.full(wear.size, age), wear), 1e-300)
+        after = self.survival_of_path(age + duration, wear + rise)
+        return after / np.maximum(self.survival_of_path(np.full(wear.size, age), wear), 1e-300)
 
-    def _survival(self, age: Array, wear: Array) -> Array:
-        """Probability that an item whose path has this wear at this age still works."""
+    def survival_of_path(self, age: Array, wear: Array) -> Array:
         if self.markov:
             return self.threshold_sf(wear)
-        row, _, weights = self._possible(age, wear, 16 * self.item.wear.dispersion * GRADING)
-        return np.bincount(row, weights, wear.size)
+        age, wear = np.broadcast_arrays(age, wear)
+        gaps = 16 * self.item.wear.dispersion * GRADING
+        row, _, weights = self._possible(age.ravel(), wear.ravel(), gaps)
+        return np.bincount(row, weights, wear.size).reshape(wear.shape)

@@ -3,9 +3,8 @@
 from analytic.model import Policy
 from experiments.fleet_study import scenario_of, simulated, under
 from experiments.plots.comparison import policy_bars
-from experiments.plots.style import labelled
 from experiments.study import Study, script
-from experiments.words import percent
+from experiments.words import labelled, percent
 
 _POLICIES = (
     Policy("black-box"),

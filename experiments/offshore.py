@@ -5,9 +5,8 @@ from dataclasses import replace
 from analytic.model import Crews, Duration
 from experiments.fleet_study import scenario_of, simulated, under
 from experiments.plots.curves import fleet_panels
-from experiments.plots.style import labelled
 from experiments.study import Study, script
-from experiments.words import amount, percent
+from experiments.words import amount, labelled, percent
 
 _DELAYS = (0, 0.01, 0.025, 0.05, 0.075, 0.1)  # in typical lives
 _POLICIES = ("black-box", "postpone", "joint", "optimal")

@@ -53,6 +53,11 @@ def amount(value: float, unit: str, digits: int = 4) -> str:
     return f"{number(value, digits)} {unit}".rstrip()
 
 
+def labelled(quantity: str, unit: str) -> str:
+    """A heading or an axis label with its unit, if there is one."""
+    return printable(f"{quantity} ({unit})") if unit else quantity
+
+
 def interval(ends: tuple[float, float], digits: int = 4) -> str:
     """The two ends of an interval."""
     return "–" if math.isnan(ends[0]) else " to ".join(number(end, digits) for end in ends)

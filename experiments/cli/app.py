@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import typer
 
 from analytic.model import FieldError
-from experiments.cli import compare, plan, simulate, study, validate
+from experiments.cli import advise, compare, fit, plan, report, simulate, study, validate
 from experiments.cli.terminal import warn
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (validate, plan, simulate, compare, study):
+for module in (validate, plan, simulate, compare, study, fit, advise, report):
     app.command(module.__name__.rpartition(".")[2])(module.command)
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from analytic.model import FALLBACKS, POLICIES, PROCESSES, FieldError
+from experiments.io.hints import Hints
 
 if TYPE_CHECKING:
     from experiments.io.scenario import Scenario
@@ -133,31 +134,56 @@ def _table_in(path: Path) -> dict[str, Any]:
     return document["table"]
 
 
-def takes_item(*, policy: bool = True) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Put the ITEM argument and its flags in the place of a command's `item: ItemFlags`."""
-    flags = {
-        name: Annotated[kind | None, typer.Option(help=text, rich_help_panel=panel)]
-        for panel in (["Item", "Policy"] if policy else ["Item"])
-        for name, (kind, text) in _FLAGS[panel].items()
-    }
-    about = "A scenario file, a saved plan or an example's name. Flags go on top of it."
-    source = Annotated[str | None, typer.Argument(metavar="ITEM", help=about)]
+Command = Callable[..., None]
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+
+def _with_flags(
+    slot: str, annotations: dict[str, Any], gather: Callable[[dict[str, Any]], Any]
+) -> Callable[[Command], Command]:
+    """Stand many parameters in the place of one. Typer reads signatures, so commands share flags."""
+
+    def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def with_flags(item: str | None, **given: Any) -> None:
-            values = {name: given.pop(name) for name in flags}
-            values = {name: value for name, value in values.items() if value is not None}
-            command(item=ItemFlags(item, values), **given)
+        def with_flags(**given: Any) -> None:
+            values = {name: given.pop(name) for name in annotations}
+            command(**given, **{slot: gather({k: v for k, v in values.items() if v is not None})})
 
-        # Typer reads the signature, so this is how commands share two dozen flags.
         named = inspect.Parameter.KEYWORD_ONLY
         own = inspect.signature(command).parameters
         parameters = {name: parameter.replace(kind=named) for name, parameter in own.items()}
-        for name, annotation in {"item": source, **flags}.items():
+        if slot not in annotations:
+            del parameters[slot]
+        for name, annotation in annotations.items():
             parameters[name] = inspect.Parameter(name, named, default=None, annotation=annotation)
         vars(with_flags)["__signature__"] = inspect.Signature(list(parameters.values()))
         with_flags.__annotations__ = {name: p.annotation for name, p in parameters.items()}
         return with_flags
 
     return decorate
+
+
+def takes_item(*, policy: bool = True) -> Callable[[Command], Command]:
+    """Put the ITEM argument and its flags in the place of a command's `item: ItemFlags`."""
+    about = "A scenario file, a saved plan or an example's name. Flags go on top of it."
+    annotations: dict[str, Any] = {
+        "item": Annotated[str | None, typer.Argument(metavar="ITEM", help=about)]
+    }
+    for panel in ["Item", "Policy"] if policy else ["Item"]:
+        for name, (kind, text) in _FLAGS[panel].items():
+            annotations[name] = Annotated[
+                kind | None, typer.Option(help=text, rich_help_panel=panel)
+            ]
+    return _with_flags(
+        "item", annotations, lambda values: ItemFlags(values.pop("item", None), values)
+    )
+
+
+def takes_hints(skip: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+    """Put the flags that say how to read records in the place of a command's `hints`."""
+    annotations = {}
+    for hint in fields(Hints):
+        flag, text = f"--{hint.name.replace('_', '-')}", hint.metadata["help"]
+        if hint.name not in skip:
+            option = typer.Option(flag, help=text, rich_help_panel="Reading the file")
+            annotations[hint.name] = Annotated[hint.type, option]
+    return _with_flags("hints", annotations, dict)

@@ -38,11 +38,11 @@ def command(
     for chosen in scenario.kinds if several else [scenario.kind(kind)]:
         result = plan(chosen.item, chosen.policy)
         shown, sureness = shop_floor(result), None
-        if scenario.records or bootstrap:
+        if bootstrap or (scenario.records and bootstrap is None):
             from experiments.evidence import evidence_for
 
             with progress("Resampling") as update:
-                evidence = evidence_for(scenario, chosen, bootstrap, seed, update)
+                evidence = evidence_for(scenario, chosen, result, bootstrap, seed, update)
             for note in evidence.notes:
                 warn(note)
             sureness = evidence.sureness

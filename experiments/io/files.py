@@ -37,19 +37,28 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def decode(content: bytes) -> str:
-    """Text in Unicode, with or without a byte-order mark, or else in a legacy code page."""
+def _unicode_form(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
-            return content.decode(encoding, errors="replace")
+            return encoding
     head = content[:2000]
     if head.count(0) > len(head) / 4:
-        little = head[1::2].count(0) > head[::2].count(0)
-        return content.decode("utf-16-le" if little else "utf-16-be", errors="replace")
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        return content.decode()
+        content.decode()
     except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+        return None
+    return "utf-8"
+
+
+def is_unicode(content: bytes) -> bool:
+    """Whether `decode` can do without a guess."""
+    return _unicode_form(content) is not None
+
+
+def decode(content: bytes) -> str:
+    """Text in Unicode, with or without a byte-order mark, or else in Windows' Western code page."""
+    return content.decode(_unicode_form(content) or "cp1252", errors="replace")
 
 
 def writable_folder(folder: Path) -> Path:

@@ -26,7 +26,14 @@ from analytic.model import (
     whole,
     within,
 )
-from experiments.io.documents import Document, locate, overlay, read_document, with_overrides
+from experiments.io.documents import (
+    EXAMPLES,
+    Document,
+    locate,
+    overlay,
+    read_document,
+    with_overrides,
+)
 from experiments.io.schema import (
     FORMAT,
     WEAR_PARAMETERS,
@@ -221,7 +228,9 @@ def build_scenario(document: Document, folder: Path = Path()) -> Scenario:
     top = parse(FileSection, document)
     kinds, records = _kinds(document, top), None
     if top.records:
-        records = top.records.model_dump(exclude_none=True) | {"file": folder / top.records.file}
+        file, example = folder / top.records.file, EXAMPLES / f"{Path(top.records.file).name}.csv"
+        records = top.records.model_dump(exclude_none=True)
+        records["file"] = example if example.exists() and not file.exists() else file
     within("gauge.new", top.gauge.new, -1e60, 1e60)
     units = Units(**top.units.model_dump(), **top.gauge.model_dump())
     return Scenario(tuple(kinds), top.name, units, _fleet(top, kinds), records)
@@ -239,17 +248,20 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
         raise ValueError(f"{source}: {error}") from None
 
 
+def document_of(values: Mapping[str, Any], name: str = "", units: Units | None = None) -> Document:
+    """A document with these fields of the model, each under its key."""
+    document: Document = {"format": FORMAT} | ({"name": name} if name else {})
+    if units and (units.time or units.money or units.wear):
+        document["units"] = {"time": units.time, "money": units.money, "wear": units.wear}
+    if units and (units.new or units.falls):
+        document["gauge"] = {"new": units.new, "falls": units.falls}
+    return with_overrides(document, {KEYS[field]: value for field, value in values.items()})
+
+
 def kind_document(
     item: Item, policy: Policy | DecisionTable, name: str = "", units: Units | None = None
 ) -> Document:
     """The document that reads back as this item and policy."""
-    document: Document = {"format": FORMAT, "name": name or None}
-    if units and units != Units():
-        document["units"] = {"time": units.time, "money": units.money, "wear": units.wear}
-    if units and (units.new or units.falls):
-        document["gauge"] = {"new": units.new, "falls": units.falls}
     values = asdict(item)
-    values = {"process": item.wear.name, **values.pop("wear"), **values}
-    document = with_overrides(document, {KEYS[field]: value for field, value in values.items()})
-    document["table" if isinstance(policy, DecisionTable) else "policy"] = asdict(policy)
-    return {key: value for key, value in document.items() if value is not None}
+    document = document_of({"process": item.wear.name, **values.pop("wear"), **values}, name, units)
+    return document | {"table" if isinstance(policy, DecisionTable) else "policy": asdict(policy)}

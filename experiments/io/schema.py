@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model, model_validator
 
 from analytic.model import PROCESSES, DecisionTable, Duration, FieldError, Rule, Step
+from experiments.io.hints import Hints
 
 FORMAT = 1
 WEAR_PARAMETERS = list(dict.fromkeys(f.name for law in PROCESSES.values() for f in fields(law)))
@@ -178,25 +179,11 @@ class GaugeSection(Section):
     falls: bool = False
 
 
-class RecordsSection(Section):
-    """The file that the item was fitted to, relative to the scenario, and how it was read."""
-
-    file: str
-    unit_column: str | None = None
-    time_column: str | None = None
-    wear_column: str | None = None
-    installed_column: str | None = None
-    installed: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    layout: str | None = None
-    time_unit: str | None = None
-    start: float | None = None
-    direction: str | None = None
-    resolution: float | None = None
-    restarts: bool | None = None
+# The file that the item was fitted to, relative to the scenario, and how it was read.
+_hint_keys: dict[str, Any] = {hint.name: (hint.type, None) for hint in fields(Hints)}
+RecordsSection: Any = create_model(
+    "RecordsSection", __base__=Section, file=(str, ...), **_hint_keys
+)
 
 
 class KindSection(Section):

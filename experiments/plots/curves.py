@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from experiments.plots.style import POLICY_COLOURS, figure, labelled
-from experiments.words import Units
+from experiments.plots.style import POLICY_COLOURS, figure
+from experiments.words import Units, labelled
 
 _SHARES = ("saving", "missed", "bad_period", "bad_period_spares")
 

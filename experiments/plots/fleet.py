@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.io.files import write_table
-from experiments.plots.style import SERIES_COLOURS, figure, labelled, save_figure
-from experiments.words import Units, printable
+from experiments.plots.style import SERIES_COLOURS, figure, save_figure
+from experiments.words import Units, labelled, printable
 
 _MOST_ROWS, _MOST_CYCLES = 30, 8
 _MARKS = {

@@ -1,5 +1,6 @@
 """The look that all figures share, and how they are saved."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -53,11 +54,6 @@ def figure(width: float = 6.0, height: float = 4.0) -> Iterator[Figure]:
         yield Figure(figsize=(width, height), layout="constrained")
 
 
-def labelled(quantity: str, unit: str) -> str:
-    """An axis label with its unit, if there is one."""
-    return f"{quantity} ({unit})" if unit else quantity
-
-
 def check_format(form: str) -> str:
     """Require a format that figures can be saved in."""
     one_of("format", form, FORMATS)
@@ -67,7 +63,13 @@ def check_format(form: str) -> str:
 def save_figure(drawing: Figure, path: Path) -> None:
     """Write the figure atomically, in the format that the name ends with."""
     form = check_format(path.suffix.lstrip(".").lower())
-    # Without dates, the same figure is the same file.
+    with atomic(path) as draft:
+        write_figure(drawing, draft, form)
+
+
+def write_figure(drawing: Figure, target: Any, form: str) -> None:
+    """Write the figure to a path or an open file. With no date in it, one figure is one file."""
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(form)
-    with mpl.rc_context(_SETTINGS), atomic(path) as draft:
-        drawing.savefig(draft, format=form, metadata=undated)
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a user's script may not be in the font
+        drawing.savefig(target, format=form, metadata=undated)

@@ -1,0 +1,1 @@
+"""Fitting wear laws to inspection records, by maximum likelihood."""

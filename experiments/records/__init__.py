@@ -1,0 +1,10 @@
+"""Inspection records as people keep them.
+
+A file goes through `cells` (a grid of text), `layout` (unit, time and wear columns), `values`
+(numbers and dates) and `lives` (ages and wear), and then to `fitted`.
+"""
+
+from experiments.records.fitted import FittedRecords, fit_records
+from experiments.records.lives import read_readings
+
+__all__ = ["FittedRecords", "fit_records", "read_readings"]
