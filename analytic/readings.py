@@ -40,6 +40,15 @@ def inspected(life: Lifetime, age: float, edges: Sequence[float] | Array) -> Sur
     return life.survivors(age, edges=breaks, order=8 if breaks.size <= _MANY_EDGES else 4)
 
 
+def pooled(life: Lifetime, wear: Array, mass: Array, edges: Array) -> tuple[Array, Array]:
+    """Fewer nodes for the same mass: one at the mean of each cell, or one for each count."""
+    counts = life.item.wear.counts
+    cell = np.unique(wear, return_inverse=True)[1] if counts else np.digitize(wear, edges)
+    total, moment = np.bincount(cell, mass), np.bincount(cell, mass * wear)
+    mean = moment[total > 0] / total[total > 0]
+    return np.round(mean) if counts else mean, total[total > 0]
+
+
 def reading_edges(
     life: Lifetime, age: float, bands: int, below: float = np.inf, error: float = 0.0
 ) -> Array:

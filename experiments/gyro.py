@@ -23,7 +23,7 @@ def run(study: Study) -> None:
         [({"policy": p.name, "fallback": p.fallback or ""}, under(scenario, p)) for p in _POLICIES],
     )
     table["spares_saved"] = 1 - table["spares_used"] / table["spares_used"][0]
-    per = f"per {scenario.units.time or 'unit time'}"
+    per = scenario.units.per_time
     axes = {
         "spares_used": f"Spares for each item {per}",
         "failures": f"Failures of each item {per}",

@@ -1,11 +1,10 @@
 """Check the paper's cost rates, and every policy and wear law, against both engines."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import count
 from statistics import NormalDist
+from typing import Any
 
 import pandas as pd
 from scipy.special import bdtr, bdtrc, ndtri
@@ -31,7 +30,7 @@ from experiments.study import Study, script
 from simulator import Estimate, Simulation, simulate, simulate_fleet
 from simulator.conditional import simulate_conditional
 from simulator.limits import MAX_CYCLES
-from simulator.parallel import Progress, choose_seed, derive_seed
+from simulator.parallel import Progress, choose_seed, choose_threads, derive_seed, in_order
 
 FALSE_ALARM_RATE = 0.001
 #: The paper's tables are good to one unit of their last digit, not to rounding.
@@ -78,22 +77,33 @@ class Validation:
 
 
 def validate(
-    seed: int | None = None, cycles: int | None = None, progress: Progress | None = None
+    seed: int | None = None,
+    cycles: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
 ) -> Validation:
     """Run every check. If all is right, the verdict fails for one seed in a thousand.
 
     `cycles` is the length of each kernel run, and is raised to 30,000 if it is less.
     """
-    runner = Runner(choose_seed(seed), DEFAULT_CYCLES if cycles is None else cycles)
-    jobs: list[Callable[[], Iterator[Check]]] = [partial(runner.paper_case, case) for case in CASES]
-    jobs += [partial(runner.policies, case) for case in (POISSON, GAMMA)]
-    jobs += [partial(runner.law, name, item) for name, item in LAWS.items()]
+    seed, cycles = choose_seed(seed), DEFAULT_CYCLES if cycles is None else cycles
+    jobs: list[tuple[Any, ...]] = [(Runner.paper_case, case) for case in CASES]
+    jobs += [(Runner.policies, case) for case in (POISSON, GAMMA)]
+    jobs += [(Runner.law, name) for name in LAWS]
+    tasks = [(Runner(derive_seed(seed, k), cycles), *job) for k, job in enumerate(jobs)]
     checks: list[Check] = []
-    for done, job in enumerate(jobs):
+    for done, found in enumerate(
+        in_order(_run_job, tasks, choose_threads(threads), processes=True)
+    ):
+        checks += found
         if progress:
-            progress(done / len(jobs))
-        checks += job()
-    return judge(checks, runner.seed)
+            progress((done + 1) / len(tasks))
+    return judge(checks, seed)
+
+
+def _run_job(task: tuple[Any, ...]) -> list[Check]:
+    runner, method, subject = task
+    return list(method(runner, subject))
 
 
 def judge(checks: list[Check], seed: int) -> Validation:
@@ -111,18 +121,26 @@ class Runner:
     """Makes the checks, each run with a seed of its own."""
 
     def __init__(self, seed: int, cycles: int) -> None:
-        self.seed, self._runs = seed, count()
+        self.seed, self._runs = seed, 0
         self.cycles = max(whole("cycles", cycles, 1, MAX_CYCLES), FEWEST_CYCLES)
 
     def _next_seed(self) -> int:
-        return derive_seed(self.seed, next(self._runs))
+        self._runs += 1
+        return derive_seed(self.seed, self._runs)
 
     def _both_engines(self, item: Item, table: DecisionTable, share: float = 1) -> list[Simulation]:
         cycles = max(int(self.cycles * share), FEWEST_CYCLES)
         fewer = min(max(cycles // _KERNEL_PER_FLEET_CYCLE, FEWEST_CYCLES), _MOST_FLEET_CYCLES)
         group, fleet = Group(item, table, _FLEET_ITEMS), Fleet(replications=1)
         return [
-            simulate(item, table, cycles=cycles, seed=self._next_seed(), variance_reduction="none"),
+            simulate(
+                item,
+                table,
+                cycles=cycles,
+                seed=self._next_seed(),
+                variance_reduction="none",
+                threads=1,
+            ),
             simulate_fleet(group, fleet, cycles=fewer, seed=self._next_seed()),
         ]
 
@@ -183,8 +201,9 @@ class Runner:
             for run in self._both_engines(planned.item, planned.table, share=1 / 4):
                 yield _rate_check(f"policies, {case.name}", name, planned.cost_rate, run)
 
-    def law(self, name: str, item: Item) -> Iterator[Check]:
+    def law(self, name: str) -> Iterator[Check]:
         """A further wear law: its whole life, and the paper's policy."""
+        item = LAWS[name]
         for policy in ("run-to-failure", "postpone"):
             planned = plan(item, policy)
             for run in self._both_engines(
@@ -217,7 +236,7 @@ def _share_check(case: str, quantity: str, chance: float, share: float, run: Sim
 def run(study: Study) -> None:
     """As a study: the checks and their z-scores."""
     study.refuse_own_item("validate")
-    save(validate(study.seed, study.cycles, study.progress), study)
+    save(validate(study.seed, study.cycles, progress=study.progress), study)
 
 
 def save(result: Validation, study: Study) -> None:

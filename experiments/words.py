@@ -19,9 +19,15 @@ class Units:
     falls: bool = False
 
     @property
+    def per_time(self) -> str:
+        """Such as "per month"."""
+        singular = self.time.removesuffix("s") if len(self.time) > 3 else self.time
+        return f"per {singular or 'unit time'}"
+
+    @property
     def rate(self) -> str:
         """The unit of a cost rate."""
-        return f"{self.money} per {self.time or 'unit time'}".strip()
+        return f"{self.money} {self.per_time}".strip()
 
     def reading(self, wear: Any) -> Any:
         """What the gauge shows at this wear."""

@@ -20,6 +20,8 @@ Result = TypeVar("Result")
 Progress: TypeAlias = Callable[[float], None]
 
 MAX_THREADS = 1_024
+# The matrices are small, and idle BLAS threads would spin on the cores that other workers need.
+_ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
 def choose_seed(seed: int | None) -> int:
@@ -48,7 +50,9 @@ def executor_for(threads: int, client: Any, processes: bool) -> Iterator[tuple[E
         import loky
 
         # Workers stay for the next call. They leave Ctrl-C to this process, which stops them.
-        executor = loky.get_reusable_executor(threads, initializer=_ignore_interrupts, timeout=60)
+        executor = loky.get_reusable_executor(
+            threads, initializer=_ignore_interrupts, timeout=60, env=_ONE_BLAS_THREAD
+        )
         try:
             yield executor, threads
         except KeyboardInterrupt:

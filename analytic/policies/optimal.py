@@ -11,7 +11,7 @@ from analytic.policies.planner import Planner, fill_empty, merged
 from analytic.quadrature import Array
 from analytic.readings import reading_edges
 
-_SEARCH_BANDS, _FINAL_BANDS, _BLURRED_BANDS = 30, 200, 120
+_SEARCH_BANDS, _FINAL_BANDS, _BLURRED_BANDS = 40, 200, 120
 NOT_WORTH_IT = "The inspection is not worth its price, so this plan does without it."
 
 

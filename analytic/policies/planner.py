@@ -12,7 +12,9 @@ from analytic.forecast import Forecast
 from analytic.model import DecisionTable, FieldError, Item, Policy, Rule, Step
 from analytic.quadrature import Array
 from analytic.random_threshold import lifetime
-from analytic.readings import band_chances, inspected
+from analytic.readings import band_chances, inspected, pooled, reading_edges
+
+_FEWEST_CELLS = 20
 
 
 def merged(edges: Iterable[float], steps: Sequence[Step]) -> Rule:
@@ -89,10 +91,16 @@ class Planner:
 
     def forecast(self, age: float, edges: Array, cumulative: bool = False) -> Forecast:
         """A forecast for each band of readings (or all up to it), and last for all survivors."""
-        seen = inspected(self.life, age, edges)
-        weights = band_chances(seen.wear, edges, self.item.reading_error) * seen.mass
+        error, cells = self.item.reading_error, edges
+        if error or edges.size < _FEWEST_CELLS:
+            cells = np.union1d(
+                () if error else edges, reading_edges(self.life, age, 4 * _FEWEST_CELLS)
+            )
+        seen = self.life.survivors(age, edges=cells, order=3)
+        wear, mass = pooled(self.life, seen.wear, seen.mass, cells)
+        weights = band_chances(wear, edges, error) * mass
         weights = np.cumsum(weights, axis=0) if cumulative else weights
-        return Forecast(self.life, age, seen.wear, np.vstack([weights, seen.mass]))
+        return Forecast(self.life, age, wear, np.vstack([weights, mass]))
 
     def table(self, age: float, *rules: Rule, fallback: str = "replace-now") -> DecisionTable:
         """Inspect at `age` under the first rule, with the policy's fall-back or else this one."""

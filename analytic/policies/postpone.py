@@ -8,7 +8,7 @@ from analytic.forecast import history
 from analytic.model import DecisionTable, Rule, Step
 from analytic.policies.planner import Planner, fill_empty, merged
 from analytic.postponement import Cohort, Dominance
-from analytic.readings import reading_edges
+from analytic.readings import pooled, reading_edges
 
 _BANDS = 200
 _CELLS = 400
@@ -64,17 +64,11 @@ def postpone_twice(planner: Planner) -> DecisionTable:
 
 def _aged(cohort: Cohort, wait: float, below: float) -> Cohort:
     """A cohort's survivors after a wait, with wear below a level, pooled into narrow cells."""
-    seen = cohort.life.survivors(wait, cohort.age, cohort.wear, [below], order=5)
+    seen = cohort.life.survivors(wait, cohort.age, cohort.wear, [below], order=4)
     kept = seen.wear < below
     wear, mass = seen.wear[kept], (seen.mass * cohort.mass[seen.source])[kept]
-    if cohort.life.item.wear.counts or wear.size == 0:
-        wear, cell = np.unique(wear, return_inverse=True)
-        return Cohort(cohort.life, cohort.age + wait, wear, np.bincount(cell, mass))
-    cell = np.digitize(wear, np.linspace(wear.min(), wear.max(), _CELLS))
-    total, moment = np.bincount(cell, mass), np.bincount(cell, mass * wear)
-    return Cohort(
-        cohort.life, cohort.age + wait, moment[total > 0] / total[total > 0], total[total > 0]
-    )
+    cells = np.linspace(wear.min(initial=below), below, _CELLS)
+    return Cohort(cohort.life, cohort.age + wait, *pooled(cohort.life, wear, mass, cells))
 
 
 def postpone_by_reading(planner: Planner) -> DecisionTable:

@@ -1,6 +1,7 @@
 """The `reprieve` command, and its exit statuses."""
 
 import io
+import os
 import sys
 from collections.abc import Sequence
 
@@ -52,6 +53,7 @@ def run(arguments: Sequence[str]) -> int:
 
 def main(*command: str) -> None:
     """The entry point. A script passes the `command` that it stands for."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only slow matrices this small
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy Windows code page has no Greek

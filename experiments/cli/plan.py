@@ -98,7 +98,7 @@ def _show(plan: "Plan", shown: "ShopFloor", units: Units) -> None:
         say(note)
     rivals = {plan.policy: plan.evaluation}
     rivals.setdefault("black-box", evaluate(plan.item, DecisionTable(Step(plan.black_box.age))))
-    per = f"per {units.time or 'unit time'}"
+    per = units.per_time
     show_table(
         ("Policy", "Cost rate", "Saving", "Mean cycle", f"Failures {per}", f"Inspections {per}"),
         [

@@ -64,7 +64,7 @@ def show_run(run: Run, units: Units) -> None:
 
 
 def _show_fleet(result: Any, units: Units) -> None:
-    per = f"per {units.time or 'unit time'}"
+    per = units.per_time
     rows = [
         _row(f"Cost rate of {name}", part) for name, part in result.cost_parts.items() if part.value
     ]

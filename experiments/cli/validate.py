@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from experiments.cli.options import Cycles, FigureFormat, Json, Seed
+from experiments.cli.options import Cycles, FigureFormat, Json, Seed, Threads
 from experiments.cli.terminal import progress, say, show_json, show_table
 from experiments.io.files import writable_folder
 
@@ -19,6 +19,7 @@ _HEADER = ("Quantity", "Paper", "Formula", "Kernel", "z", "Fleet", "z", "")
 def command(
     seed: Seed = None,
     cycles: Cycles = None,
+    threads: Threads = None,
     out: Annotated[
         Path | None, typer.Option(help="Folder for the checks and their figure.")
     ] = None,
@@ -35,7 +36,7 @@ def command(
         check_format(figure_format)
         writable_folder(out)
     with progress("Validating") as update:
-        result = validate(DEFAULT_SEED if seed is None else seed, cycles, update)
+        result = validate(DEFAULT_SEED if seed is None else seed, cycles, threads, update)
     if json:
         show_json(asdict(result))
     else:

@@ -96,7 +96,7 @@ def read_records(source: Source, hints: Hints) -> Records:
 
 def read_readings(
     source: Source, units: Units = Units(), today: str | None = None, **hints: Any
-) -> pd.DataFrame:  # noqa: B008
+) -> pd.DataFrame:
     """Each unit's latest reading, as `advise` wants it: unit, age, wear and age_now.
 
     `units` is the scenario's, and says how the gauge shows wear. `today` is the date to advise
