@@ -1,12 +1,11 @@
 """From a scenario to a simulation, with the formula's answer beside it."""
 
-import math
 from dataclasses import asdict, dataclass, fields, is_dataclass, replace
 from typing import Any
 
 import simulator
 from analytic import Plan, evaluate, plan
-from analytic.model import DecisionTable, FieldError, Fleet, Group, Policy, one_of
+from analytic.model import DecisionTable, FieldError, Fleet, Group, one_of
 from analytic.planning import OWN_TABLE
 from analytic.walk import BeyondFormulasError
 from experiments.io.scenario import Kind, Scenario
@@ -17,17 +16,21 @@ DEFAULT_ITEMS = 100
 
 @dataclass(frozen=True)
 class Run:
-    """A scenario's simulation, and each kind's policy and table.
+    """A scenario's simulation, and each kind's plan.
 
     `unconstrained_cost_rate` is the formula's rate for each item with nothing shared or delayed.
-    It is None for a table that is past the formulas' limits.
+    It is None for a table that is past the formulas' limits, and so is that kind's plan.
     """
 
     simulation: "simulator.Simulation"
-    policies: tuple[str, ...]
-    tables: tuple[DecisionTable, ...]
+    plans: tuple[Plan | None, ...]
     unconstrained_cost_rate: float | None
     notes: tuple[str, ...]
+
+    @property
+    def policy(self) -> str:
+        """The name of the policy, or of each one."""
+        return ", ".join(dict.fromkeys(each.policy if each else OWN_TABLE for each in self.plans))
 
     @property
     def analytic_cost_rate(self) -> float | None:
@@ -47,7 +50,7 @@ class Run:
         if "periods" in own:
             own["periods"] = own["periods"].to_dict("records")
         return _plain(own) | {
-            "policy": ", ".join(dict.fromkeys(self.policies)),
+            "policy": self.policy,
             "analytic_cost_rate": self.analytic_cost_rate,
             "unconstrained_cost_rate": self.unconstrained_cost_rate,
             "notes": self.notes,
@@ -76,14 +79,26 @@ def run_scenario(scenario: Scenario, engine: str | None = None, **options: Any) 
     if engine == "kernel" and len(scenario.kinds) > 1:
         raise FieldError("kind", "is needed, as the kernel simulates one kind at a time")
     fleet = (scenario.fleet or Fleet()) if engine == "fleet" else None
-    groups, policies, rates, notes = [], [], [], []
+    groups, plans, rates, notes = [], list[Plan | None](), [], []
     for kind in scenario.kinds:
-        own = isinstance(kind.policy, DecisionTable)
-        planned = plan_kind(replace(kind, policy=Policy("black-box")) if own else kind, fleet)
-        table = kind.policy if isinstance(kind.policy, DecisionTable) else planned.table
-        policies.append(OWN_TABLE if own else planned.policy)
-        notes += [] if own else planned.notes
-        groups.append(_group(kind, table, planned.black_box.age))
+        try:
+            planned = plan_kind(kind, fleet)
+            figures = (
+                planned.evaluation
+                if planned.item == kind.item
+                else evaluate(kind.item, planned.table)
+            )
+        except BeyondFormulasError as error:
+            if not isinstance(kind.policy, DecisionTable):
+                raise
+            notes.append(f"There is no formula to compare with: {error}.")
+            groups.append(_group(kind, kind.policy, plan(kind.item, "black-box").black_box.age))
+            plans.append(None)
+            continue
+        groups.append(_group(kind, planned.table, planned.black_box.age))
+        plans.append(planned)
+        rates.append(groups[-1].count * figures.cost_rate)
+        notes += planned.notes
     if fleet:
         simulation: simulator.Simulation = simulator.simulate_fleet(groups, fleet, **options)
     else:
@@ -91,21 +106,8 @@ def run_scenario(scenario: Scenario, engine: str | None = None, **options: Any) 
         simulation = simulator.simulate(
             only.item, only.table, black_box_age=only.black_box_age, **options
         )
-    for group in groups:
-        try:
-            rates.append(group.count * evaluate(group.item, group.table).cost_rate)
-        except BeyondFormulasError as error:
-            rates.append(math.nan)
-            notes.append(f"There is no formula to compare with: {error}.")
-    rate = sum(rates) / sum(group.count for group in groups)
-    tables = tuple(group.table for group in groups)
-    return Run(
-        simulation,
-        tuple(policies),
-        tables,
-        None if math.isnan(rate) else rate,
-        tuple(dict.fromkeys(notes)),
-    )
+    rate = sum(rates) / sum(group.count for group in groups) if all(plans) else None
+    return Run(simulation, tuple(plans), rate, tuple(dict.fromkeys(notes)))
 
 
 def _group(kind: Kind, table: DecisionTable, black_box_age: float) -> Group:

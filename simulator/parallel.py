@@ -5,7 +5,7 @@ import secrets
 import signal
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeAlias, TypeVar
@@ -42,7 +42,7 @@ def choose_threads(threads: int | None) -> int:
 
 
 @contextmanager
-def executor_for(threads: int, client: Any, processes: bool) -> Iterator[tuple[Executor, int]]:
+def _executor(threads: int, client: Any, processes: bool) -> Iterator[tuple[Executor, int]]:
     """An executor on a dask `client`, local processes or threads, and how many tasks it runs."""
     if client is not None:
         yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)
@@ -55,7 +55,7 @@ def executor_for(threads: int, client: Any, processes: bool) -> Iterator[tuple[E
         )
         try:
             yield executor, threads
-        except KeyboardInterrupt:
+        except BaseException:
             executor.shutdown(kill_workers=True)
             raise
     else:
@@ -65,6 +65,29 @@ def executor_for(threads: int, client: Any, processes: bool) -> Iterator[tuple[E
 
 def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def as_finished(
+    work: Callable[[Task], Result], tasks: Iterable[Task], threads: int, client: Any = None
+) -> Generator[Result, None, None]:
+    """Each task's result as soon as it is ready, from local processes or a dask `client`."""
+    if client is None and threads == 1:
+        yield from map(work, tasks)
+        return
+    with _executor(threads, client, processes=True) as (executor, width):
+        tasks, running = iter(tasks), set[Future[Result]]()
+        try:
+            while True:
+                running |= {
+                    executor.submit(work, task) for task in islice(tasks, 4 * width - len(running))
+                }
+                if not running:
+                    return
+                done, running = wait(running, return_when=FIRST_COMPLETED)
+                for future in sorted(done, key=lambda each: each.exception() is not None):
+                    yield future.result()
+        finally:
+            _abandon(running, local=client is None)
 
 
 def in_order(
@@ -81,7 +104,7 @@ def in_order(
     if client is None and threads == 1:
         yield from map(work, tasks)
         return
-    with executor_for(threads, client, processes) as (executor, width):
+    with _executor(threads, client, processes) as (executor, width):
         tasks, ahead = iter(tasks), deque[Future[Result]]()
         try:
             ahead.extend(executor.submit(work, task) for task in islice(tasks, 3 * width))
@@ -90,5 +113,10 @@ def in_order(
                 ahead.extend(executor.submit(work, task) for task in islice(tasks, 1))
                 yield result
         finally:
-            for future in ahead:
-                future.cancel()
+            _abandon(ahead, local=processes and client is None)
+
+
+def _abandon(futures: Iterable[Future[Any]], local: bool) -> None:
+    """Local processes are killed instead, and would trip over a cancelled future."""
+    for future in () if local else futures:
+        future.cancel()

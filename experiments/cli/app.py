@@ -8,7 +8,18 @@ from collections.abc import Sequence
 import typer
 
 from analytic.model import FieldError
-from experiments.cli import advise, compare, fit, plan, report, simulate, study, validate
+from experiments.cli import (
+    advise,
+    benchmark,
+    compare,
+    fit,
+    plan,
+    report,
+    simulate,
+    study,
+    sweep,
+    validate,
+)
 from experiments.cli.terminal import warn
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -19,7 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (validate, plan, simulate, compare, study, fit, advise, report):
+for module in (validate, plan, simulate, compare, study, fit, advise, report, sweep, benchmark):
     app.command(module.__name__.rpartition(".")[2])(module.command)
 
 

@@ -33,6 +33,10 @@ KindName = Annotated[str | None, typer.Option("--kind", help="Which of the scena
 Cycles = Annotated[
     int | None, typer.Option(metavar="N", parser=_count, help="Cycles to simulate, such as 1e8.")
 ]
+Precision = Annotated[
+    float | None, typer.Option(metavar="REL", help="Run until the 95% interval is ± this share.")
+]
+Engine = Annotated[str | None, typer.Option(help="kernel, or fleet (the default for a fleet).")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a dask cluster.")]
 Resamples = Annotated[
     int | None,

@@ -28,12 +28,9 @@ def _share(name: str, figure: Estimate) -> tuple[str, str, str]:
 def show_run(run: Run, units: Units) -> None:
     """The cost rate beside the formula's, and then the details."""
     result: Any = run.simulation
-    policies, each = (
-        ", ".join(dict.fromkeys(run.policies)),
-        " for each item" * (result.engine == "fleet"),
-    )
+    each = " for each item" * (result.engine == "fleet")
     say(
-        f"Under {policies}, the simulated cost is {amount(result.cost_rate, units.rate, 5)}{each}.",
+        f"Under {run.policy}, the simulated cost is {amount(result.cost_rate, units.rate, 5)}{each}.",
         "bold",
     )
     if run.analytic_cost_rate is not None:

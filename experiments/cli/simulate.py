@@ -10,10 +10,12 @@ import typer
 from analytic.model import FieldError
 from experiments.cli.options import (
     Cycles,
+    Engine,
     FigureFormat,
     ItemFlags,
     Json,
     KindName,
+    Precision,
     Scheduler,
     Seed,
     Threads,
@@ -30,14 +32,9 @@ def _fleet_option(text: str) -> Any:
 @takes_item()
 def command(
     item: ItemFlags,
-    engine: Annotated[
-        str | None, typer.Option(help="kernel, or fleet (the default for one).")
-    ] = None,
+    engine: Engine = None,
     cycles: Cycles = None,
-    precision: Annotated[
-        float | None,
-        typer.Option(metavar="REL", help="Run until the 95% interval is ± this share."),
-    ] = None,
+    precision: Precision = None,
     variance_reduction: Annotated[
         str | None, typer.Option(help="auto (the default), none, control or importance.")
     ] = None,

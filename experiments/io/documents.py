@@ -85,7 +85,8 @@ def overlay(document: Document, section: str, keys: Mapping[str, Any]) -> None:
     document[section] = {**old, **keys}
 
 
-def _set(node: Any, key: str, value: Any) -> None:
+def set_key(node: Any, key: str, value: Any) -> None:
+    """Set a dotted key, in which a number picks an entry of a list."""
     *parents, last = key.split(".")
     try:
         for part in parents:
@@ -106,7 +107,7 @@ def with_overrides(document: Document, overrides: Mapping[str, Any]) -> Document
         elif key == "table":
             sections[key] = value
         else:
-            _set(document, key, value)
+            set_key(document, key, value)
     kinds = document.get("kinds")
     kinds = [kind for kind in kinds if isinstance(kind, dict)] if isinstance(kinds, list) else []
     for section, keys in sections.items():

@@ -201,6 +201,21 @@ class KindSection(Section):
     wear: list[float] | None = None
 
 
+class SweepSection(Section):
+    engine: str | None = None
+    cycles: float | None = None
+    precision: float | None = None
+    seed: int | None = None
+
+
+class RangeSection(Section):
+    start: float
+    stop: float
+    count: int | None = None
+    step: float | None = None
+    log: bool = False
+
+
 class FileSection(Section):
     """The top level. Sections that a kind inherits are checked once they are merged into it."""
 
@@ -220,4 +235,4 @@ class FileSection(Section):
     crews: CrewsSection | None = None
     gauge: GaugeSection = GaugeSection()
     records: RecordsSection | None = None
-    sweep: dict[str, Any] | None = None
+    sweep: SweepSection = SweepSection()

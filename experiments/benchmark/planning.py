@@ -1,0 +1,42 @@
+"""The optimisers beside one plain SciPy solve of (1), and the start-up of whole commands."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from scipy import integrate, optimize, special
+
+from analytic import plan
+from experiments.benchmark import Measurement, race
+from experiments.paper_cases import GAMMA
+
+_TARGETS = {"postpone": 20, "optimal": 200, "sequential": 2000}  # milliseconds
+_COMMANDS = ("--help", "plan paper-gamma", "simulate paper-gamma")
+
+
+def _plain_solve() -> None:
+    def survival(age: float) -> float:
+        return special.gammainc(2 * age, 12)
+
+    def cost_rate(age: float) -> float:
+        return (5 - 4 * survival(age)) / integrate.quad(survival, 0, age)[0]
+
+    optimize.minimize_scalar(cost_rate, bounds=(0.1, 20), options={"xatol": 1e-8})
+
+
+def measure() -> Iterator[Measurement]:
+    """All on the paper's gamma case, warm. Inspections cost 0.02 for the sequential policy."""
+    for policy, target in _TARGETS.items():
+        item = replace(GAMMA.item, inspection_cost=0.02 * (policy == "sequential"))
+        plain, own = race(_plain_solve, partial(plan, item, policy))
+        yield Measurement(f"{policy} plan", 1e3 * own, "ms", at_most=target)
+        yield Measurement(f"{policy} plan", own / plain, "plain SciPy solves of (1)")
+    for command in _COMMANDS:
+        arguments = [sys.executable, "-m", "experiments", *command.split()]
+        yield Measurement(
+            f"reprieve {command}",
+            race(partial(subprocess.check_output, arguments), rounds=3)[0],
+            "s",
+        )

@@ -1,0 +1,28 @@
+"""What variance reduction gains in the time to a given precision."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from analytic import plan
+from experiments.benchmark import Measurement, race
+from experiments.paper_cases import GAMMA, POISSON
+from simulator import simulate
+
+_CYCLES = 2**23
+
+
+def measure() -> Iterator[Measurement]:
+    """That time is a run's seconds times its variance."""
+    for case in (GAMMA, POISSON):
+        for method, ratio in (("control", 5), ("importance", 5), ("importance", 1e4)):
+            item = replace(case.item, failure_cost=ratio)
+            run = partial(simulate, item, plan(item).table, cycles=_CYCLES, seed=0, threads=1)
+            runs = [partial(run, variance_reduction=each) for each in ("none", method)]
+            plain, reduced = (
+                seconds * each().std_error ** 2
+                for seconds, each in zip(race(*runs, rounds=2), runs, strict=True)
+            )
+            yield Measurement(
+                f"{item.wear.name}, C_f/C_r = {ratio:g}, {method}", plain / reduced, "times sooner"
+            )
