@@ -61,7 +61,7 @@ def _relife(best: Plan) -> _Tool:
         sample = sample_process(
             process, items, (0.0, horizon), cf=5.0, cp=1.0, ar=best.black_box.age, seed=0
         )
-        return float(sample.rewards.sum()) / (items * horizon)
+        return float(5 * sample.events.sum() + sample.preventive_renewals.sum()) / (items * horizon)
 
     def best_age() -> float:
         return float(AgeReplacementPolicy(life).compute_optimal_ar(cf=5.0, cp=1.0))
@@ -73,7 +73,7 @@ def _repyability(best: Plan) -> _Tool:
     import surpyval
     from repyability import NonRepairable, RepairableRBD
 
-    life, items, horizon = surpyval.Gamma.from_params([10, 5]), 500, 1_000.0
+    life, items, horizon = surpyval.Gamma.from_params([10, 5]), 50, 10_000.0
     component = {
         "reliability": life,
         "repairability": "instant",
@@ -83,8 +83,14 @@ def _repyability(best: Plan) -> _Tool:
     system = RepairableRBD([("in", "item"), ("item", "out")], {"item": component})
 
     def run() -> float:
+        # Its exact corrections are off, as they would take most of the time.
         result = system.cost(
-            horizon, mc_samples=items, seed=0, n_jobs=1, engine="numba", conditional=False
+            horizon,
+            mc_samples=items,
+            seed=0,
+            control_variate=False,
+            engine="numba",
+            conditional=False,
         )
         return float(result.sample_mean) / horizon
 

@@ -39,7 +39,12 @@ class Draws:
     """The wear and the luck of one group's items. A time to failure is infinite if it lasts."""
 
     def __init__(
-        self, item: Item, table: DecisionTable, stream: Array, generator: np.random.Generator
+        self,
+        item: Item,
+        table: DecisionTable,
+        stream: Array,
+        generator: np.random.Generator,
+        usual_waits: Iterable[float] = (),
     ) -> None:
         self.item, self.wearing = item, Wearing(item, stream)
         self._stride = stride(item)
@@ -48,8 +53,12 @@ class Draws:
         self.threshold = one_by_one(lambda size: self.wearing.thresholds(size).tolist())
         self.uniform = one_by_one(lambda size: generator.random(size).tolist())
         self.error = one_by_one(lambda size: generator.normal(0, item.reading_error, size).tolist())
-        # Steady wear does not care about age, so the rises over the table's waits come in blocks.
-        waits = {step.wait for step in table.steps} if item.wear.power == 1 else set()
+        # Steady wear does not care about age, so the rises over usual waits come in blocks.
+        waits = (
+            {self._stride, *usual_waits, *(step.wait for step in table.steps)}
+            if item.wear.power == 1
+            else set()
+        )
         self._blocks = {wait: self._rises(wait) for wait in waits if not is_endless(item, wait)}
 
     def _new_items(self, wait: float, size: int) -> Iterator[tuple[float, float, float]]:

@@ -1,60 +1,37 @@
 """The SimPy process of one position in the fleet, filled by item after item."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Generator
-from dataclasses import dataclass
-from math import inf, nan
-from typing import Any, TypeAlias
+from math import inf
 
-import simpy
-
-from analytic.model import Ending, Group
-from simulator.fleet.draws import Draws
+from analytic.model import Ending
 from simulator.fleet.inspection import InspectorPool
-from simulator.fleet.ledger import FULL, Ledger
-from simulator.fleet.log import EventLog
-from simulator.fleet.queues import FAILED
+from simulator.fleet.ledger import pack_cycle
+from simulator.fleet.replacement import Job
+from simulator.fleet.site import Process, Site
 from simulator.fleet.start import Underway
-from simulator.fleet.supply import CrewPool, Stock
-
-Process: TypeAlias = Generator[simpy.Event, Any, Any]
 
 CAUSES = ("random", "outage", "busy")
-_FAILED_EARLY, _FAILED_LATER, _ON_READING, _WHEN_DUE, _AFTER_MISS = map(int, Ending)
-
-
-@dataclass(slots=True)
-class Site:
-    """What the items of one group have around them. Anything that is None is no obstacle."""
-
-    env: simpy.Environment
-    group: Group
-    draws: Draws
-    ledger: Ledger
-    equipment_works: Callable[[float], bool] | None
-    inspectors: InspectorPool | None
-    crews: CrewPool | None
-    stock: Stock | None
-    log: EventLog | None
+_FAILED_EARLY, _FAILED_LATER, _ON_READING, _WHEN_DUE, _AFTER_MISS = map(float, Ending)
 
 
 class Position:
-    """`born` is when the present item went in, and `stop` is set once that item is down."""
+    """`born` is when the present item went in, and `job` its replacement while that is under way."""
 
-    __slots__ = ("born", "number", "site", "stop")
+    __slots__ = ("born", "job", "number", "site")
 
     def __init__(self, site: Site, number: int) -> None:
         self.site, self.number, self.born = site, number, 0.0
-        self.stop: tuple[float, int, int] | None = None  # its age, Ending and inspections
+        self.job: Job | None = None
 
     def operate(self, start: Underway | None) -> Process:
         """The paper's six steps. The first two, T* and w_f, are already in the table."""
         site, item, table = self.site, self.site.group.item, self.site.group.table
         timeout, new_item, advance = site.env.timeout, site.draws.new_item, site.draws.advance
         first, rules, cycles, log = table.first, table.rules, site.ledger.cycles, site.log
-        may_wait = bool(site.crews or site.stock)
+        may_wait = bool(site.crews or site.stock or log)
         obstacles = site.equipment_works, site.inspectors, item.reading_error, item.inspection_cost
-        plain_reading = item.availability == 1 and not any(obstacles) and not log
+        # A reading that is certain, exact and free concerns nobody else, so it needs no event.
+        private = item.availability == 1 and not any(obstacles) and not log
 
         if start is None:
             (threshold, rise, fails_in), age, wear, step = new_item(), 0.0, 0.0, first
@@ -62,53 +39,52 @@ class Position:
             age, wear, threshold, step = start
             rise, fails_in = advance(age, step.wait, threshold - wear) if step.wait else (0.0, inf)
             self.born = -age or (-1e-300 if wear else 0.0)  # only a new item's cycle is whole
+        site.note(self.number, "installed", age)
+        age_on_clock = age
         while True:
-            failure, replacement, inspections = _FAILED_EARLY, _WHEN_DUE, 0
-            if log:
-                self._note("installed", age)
+            failure, ending, inspections = _FAILED_EARLY, _WHEN_DUE, 0.0
             while fails_in == inf:
-                yield timeout(step.wait)
                 age, wear = age + step.wait, wear + rise
                 if step.rule is None:
                     break
                 # Steps 4 and 5: read the wear, and postpone the replacement or make it now.
                 rule, failure, reading = rules[step.rule], _FAILED_LATER, wear
-                if not plain_reading:
+                if not private:
+                    yield timeout(step.wait)
                     age, wear, reading = yield from self._inspect(age, wear, threshold)
+                    age_on_clock = age
                     if wear == inf:
-                        fails_in = 0.0
-                        continue
+                        ending = failure
+                        break
                 if reading is None:
-                    step, replacement = rule.missed, _AFTER_MISS
+                    step, ending = rule.missed, _AFTER_MISS
                 else:
-                    step, inspections = (
-                        rule.steps[bisect_right(rule.edges, reading)],
-                        inspections + 1,
-                    )
-                    replacement = _WHEN_DUE if step.wait else _ON_READING
+                    step = rule.steps[bisect_right(rule.edges, reading)]
+                    ending, inspections = _WHEN_DUE if step.wait else _ON_READING, inspections + 1.0
                 if not step.wait:
                     break
                 rise, fails_in = advance(age, step.wait, threshold - wear)
             else:
                 # Step 3: a failure announces itself, at its exact time.
-                yield timeout(fails_in)
-                age, replacement = age + fails_in, failure
+                age, ending = age + fails_in, failure
+            if age > age_on_clock:
+                yield timeout(age - age_on_clock)
 
-            born = self.born
+            # Step 6: replace the item, and start again.
+            born, gap = self.born, threshold - wear
             if may_wait:
-                yield from self._replace(age, threshold - wear, failure, replacement, inspections)
-                assert self.stop
-                (age, replacement, _), self.stop = self.stop, None
-                self.born = max(site.env.now, born + age)
+                self.job = job = Job(
+                    site, self.number, born, age, gap, ending, failure, inspections
+                )
+                yield from job.carry_out()
+                age, ending, self.job = job.age, job.ending, None
+                self.born = born + age + (site.env.now - job.stopped_at)
             else:
                 self.born = born + age
-                if log:
-                    self._note("failed" if replacement == failure else "stopped", age)
-            cycles += (born, age, self.born, replacement, inspections, wear, threshold)
-            if len(cycles) >= FULL:
-                site.ledger.post()
-            # Step 6: start again.
-            (threshold, rise, fails_in), age, wear, step = new_item(), 0.0, 0.0, first
+            cycles += pack_cycle(born, age, self.born, ending, inspections, gap)
+            threshold, rise, fails_in = new_item()
+            age = age_on_clock = wear = 0.0
+            step = first
 
     def _inspect(self, age: float, wear: float, threshold: float) -> Process:
         """The age, the wear (infinite if it failed waiting) and the reading (None if missed)."""
@@ -125,12 +101,12 @@ class Position:
             site.ledger.long_run["inspector_wait"] += site.env.now - due
             site.ledger.long_run[f"missed_{cause}" if cause else "read"] += 1
         if cause:
-            self._note(f"missed_{cause}", age)
+            site.note(self.number, f"missed_{cause}", age)
             return age, wear, None
         reading = wear + site.draws.error() if site.group.item.reading_error else wear
         if site.group.item.inspection_cost:
             site.ledger.paid_inspections.append(site.env.now)
-        self._note("inspected", age, reading)
+        site.note(self.number, "inspected", age, reading)
         return age, wear, reading
 
     def _await_inspector(self, pool: InspectorPool, age: float, gap: float) -> Process:
@@ -147,63 +123,3 @@ class Position:
             rise = draws.rise_of_survivor(age, env.now - began, gap)
         pool.occupy(request)
         return rise, True
-
-    def _replace(
-        self, age: float, gap: float, failure: int, ending: int, inspections: int
-    ) -> Process:
-        """Wait for a spare and then a crew. A working item wears on, and may fail meanwhile."""
-        site, env, called = self.site, self.site.env, self.site.env.now
-        fails_at: float | None = None  # drawn only once it matters
-
-        def stop(how: int) -> None:
-            self.stop = age + (env.now - called), how, inspections
-            self._note("failed" if how == failure else "stopped", self.stop[0])
-
-        def queue(request: Any, line: Any, name: str) -> Process:
-            nonlocal fails_at
-            began = env.now
-            if not request.triggered and not self.stop:
-                if fails_at is None:
-                    fails_at = called + site.draws.remaining_life(age, gap)
-                yield request | env.timeout(max(fails_at - began, 0))
-                if env.now >= fails_at or not request.triggered:
-                    stop(failure)
-            if not request.triggered:
-                line.append(request, FAILED)
-                yield request
-            if site.ledger.timeline.counts(self.born):
-                site.ledger.long_run[name] += env.now - began
-
-        if ending == failure:
-            stop(failure)
-        else:
-            self._note("called", age)
-        if site.stock:
-            yield from queue(site.stock.take(), site.stock.shelf.get_queue, "spare_wait")
-        staff = site.crews.staff if site.crews else None
-        if staff:
-            crew = staff.request()
-            yield from queue(crew, staff.put_queue, "crew_wait")
-        call_out, work = site.crews.dispatch() if site.crews else (0.0, 0.0)
-        if call_out and not self.stop:
-            left = (
-                site.draws.advance(age, call_out, gap)[1]
-                if fails_at is None
-                else fails_at - env.now
-            )
-            if left < call_out:
-                yield env.timeout(left)
-                stop(failure)
-                call_out -= left
-        if call_out:
-            yield env.timeout(call_out)
-        if not self.stop:
-            stop(ending)
-        if work:
-            yield env.timeout(work)
-        if staff:
-            staff.release(crew)
-
-    def _note(self, event: str, age: float, reading: float = nan) -> None:
-        if log := self.site.log:
-            log.write(self.site.env.now, self.site.group.name, self.number, event, age, reading)

@@ -1,6 +1,7 @@
 """The accounts of one group in one replication, in memory that does not grow with the horizon."""
 
 import math
+import struct
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -13,9 +14,9 @@ from simulator.samplers.generator import Array
 COSTS = ("replacement", "failure", "inspection", "downtime", "holding")
 #: The rows of `Ledger.periods`.
 PER_PERIOD = (*COSTS, "failures", "spares")
-#: What an item records as a cycle ends. `life` is its age when it stopped.
-BORN, LIFE, ENDED, ENDING, INSPECTIONS, WEAR, THRESHOLD, FIELDS = range(8)
-FULL = FIELDS * 2048
+#: What an item records as a cycle ends. LIFE is its age when it stopped, and GAP the wear it had left.
+BORN, LIFE, ENDED, ENDING, INSPECTIONS, GAP, FIELDS = range(7)
+pack_cycle = struct.Struct(f"{FIELDS}d").pack
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Timeline:
 
 
 class Ledger:
-    """Items append to plain lists, which is quick, and `post` folds those into the totals.
+    """Items append to plain buffers, which is quick, and `post` folds those into the totals.
 
     The long run is made of whole cycles that *begin* in its window, however late they end.
     Dropping the cycles in progress would favour short ones.
@@ -45,7 +46,7 @@ class Ledger:
 
     def __init__(self, group: Group, timeline: Timeline, black_box: Wearing | None) -> None:
         self.group, self.timeline, self._black_box = group, timeline, black_box
-        self.cycles: list[float] = []  # FIELDS numbers for each
+        self.cycles = bytearray()  # of `pack_cycle`
         self.paid_inspections: list[float] = []  # their times
         self.shelf: list[float] = []  # start, end and stock of each spell
         self.long_run: defaultdict[str, float] = defaultdict(float)
@@ -55,8 +56,8 @@ class Ledger:
         self.products = np.zeros((5, 5))
 
     def post(self) -> None:
-        """Fold the lists into the totals, and empty them."""
-        cycles = np.fromiter(self.cycles, float, len(self.cycles)).reshape(-1, FIELDS).T
+        """Fold the buffers into the totals, and empty them."""
+        cycles = np.frombuffer(self.cycles).reshape(-1, FIELDS).T.copy()
         self._post_periods(cycles)
         counted = (self.timeline.long_run_from <= cycles[BORN]) & (
             cycles[BORN] < self.timeline.long_run_to
@@ -96,7 +97,7 @@ class Ledger:
         totals |= {"inspections": cycles[INSPECTIONS], "cycles": np.ones(time.size)}
         for name, values in totals.items():
             self.long_run[name] += float(values.sum())
-        if self._black_box:
+        if self._black_box and time.size:
             columns = np.stack(
                 [
                     totals["cycles"],
@@ -112,7 +113,7 @@ class Ledger:
         item, age = self.group.item, self.group.black_box_age or 0.0
         life = np.where(failed, cycles[LIFE], math.inf)
         early = cycles[:, ~failed & (cycles[LIFE] < age)]
-        more = wearing.advance(early[LIFE], age - early[LIFE], early[THRESHOLD] - early[WEAR])[1]
+        more = wearing.advance(early[LIFE], age - early[LIFE], early[GAP])[1]
         life[~failed & (cycles[LIFE] < age)] = early[LIFE] + more
         return item.replacement_cost + item.penalty * (life < age), np.minimum(life, age)
 

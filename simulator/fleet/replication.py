@@ -1,5 +1,6 @@
 """One run of the whole fleet, from its own streams."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -7,18 +8,19 @@ import numpy as np
 import simpy
 
 from simulator.fleet import start
-from simulator.fleet.design import Design
+from simulator.fleet.design import Design, events_in
 from simulator.fleet.draws import Draws
 from simulator.fleet.inspection import InspectorPool, equipment
-from simulator.fleet.item import Position, Site
-from simulator.fleet.ledger import Ledger
+from simulator.fleet.item import Position
+from simulator.fleet.ledger import Ledger, pack_cycle
 from simulator.fleet.log import EventLog, Sink
+from simulator.fleet.site import Site
 from simulator.fleet.supply import CrewPool, Stock
 from simulator.parallel import Progress
 from simulator.paths import Wearing
 from simulator.samplers.generator import Array, new_stream
 
-_SLICES = 50
+_EVENTS_IN_A_SLICE = 30_000
 # Cycles that are still open this many of their longest lengths after the window never will close.
 _GRACE = 100
 _OUTAGES, _INSPECTORS, _CREWS, _WEAR, _LUCK, _SPARES, _BLACK_BOX = range(7)
@@ -62,12 +64,19 @@ class Replication:
             np.random.SeedSequence(self.design.seed, spawn_key=(self._number, *key))
         )
 
+    def _fixed_waits(self) -> list[float]:
+        """Waits besides the table's that come again and again."""
+        crews, inspectors = self.design.fleet.crews, self.design.fleet.inspectors
+        return [crews.call_out.mean if crews else 0, inspectors.patience if inspectors else 0]
+
     def _populate(self, index: int) -> Site:
         design, group = self.design, self.design.groups[index]
         stream, spare_stream = (
             new_stream(design.seed, self._number, use, index) for use in (_WEAR, _BLACK_BOX)
         )
-        draws = Draws(group.item, group.table, stream, self._generator(_LUCK, index))
+        draws = Draws(
+            group.item, group.table, stream, self._generator(_LUCK, index), self._fixed_waits()
+        )
         ledger = Ledger(
             group,
             design.timeline,
@@ -104,10 +113,14 @@ class Replication:
     def run(self, progress: Progress | None = None) -> Outcome:
         """Run through the window, and on until every cycle that began in it has ended."""
         timeline, env = self.design.timeline, self.env
-        for done in np.linspace(0, 1, _SLICES + 1)[1:]:
-            env.run(until=float(done * timeline.long_run_to))
+        # Posting the ledgers between slices keeps their buffers small.
+        slices = math.ceil(events_in(self.design) / _EVENTS_IN_A_SLICE)
+        for done in range(1, slices + 1):
+            env.run(until=timeline.long_run_to * done / slices)
+            for site in self.sites if done < slices else ():
+                site.ledger.post()
             if progress:
-                progress(done)
+                progress(done / slices)
         pace = min(max(pilot.mean for pilot in self.design.pilots), timeline.long_run_to) / 2
         give_up = 2 * timeline.long_run_to + _GRACE * max(
             pilot.longest for pilot in self.design.pilots
@@ -117,21 +130,16 @@ class Replication:
             if env.now >= give_up and self.design.constrained:
                 break
             env.run(until=env.now + max(pace, (env.now - timeline.long_run_to) / 4))
+            for site in self.sites:
+                if len(site.ledger.cycles) > 50 * _EVENTS_IN_A_SLICE:
+                    site.ledger.post()
         return self._close(unfinished)
 
     def _close(self, unfinished: list[Position]) -> Outcome:
         for position in unfinished:
-            if position.stop:
-                age, ending, inspections = position.stop
-                position.site.ledger.cycles += (
-                    position.born,
-                    age,
-                    self.env.now,
-                    ending,
-                    inspections,
-                    0,
-                    0,
-                )
+            if (job := position.job) and not job.working:
+                cycle = job.born, job.age, self.env.now, job.ending, job.inspections, job.gap
+                position.site.ledger.cycles += pack_cycle(*cycle)
         for site in self.sites:
             if site.stock:
                 site.stock.note_level()

@@ -1,5 +1,6 @@
 """A run of the fleet: independent replications, merged in order."""
 
+import gc
 import math
 from collections.abc import Generator, Sequence
 from contextlib import closing
@@ -17,6 +18,7 @@ from simulator.parallel import Progress, choose_seed, choose_threads, in_order
 
 # Below this many events, starting processes takes longer than the work.
 _WORTH_PROCESSES = 600_000
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def simulate_fleet(
@@ -73,8 +75,14 @@ def simulate_fleet(
 def _run(
     designs: list[Design], number: int, sink: Sink | None = None, progress: Progress | None = None
 ) -> list[Outcome]:
-    own = Replication(designs[0], number, sink).run(progress)
-    return [own, *(Replication(other, number).run() for other in designs[1:])]
+    # Every item is a live generator, and scanning them all for garbage can take half the time.
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, 2, 2)
+    try:
+        own = Replication(designs[0], number, sink).run(progress)
+        return [own, *(Replication(other, number).run() for other in designs[1:])]
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _replicate(
@@ -89,7 +97,8 @@ def _replicate(
         if progress:
             progress((number + part) / numbers.stop)
 
-    small = len(numbers) * sum(map(events_in, designs)) < _WORTH_PROCESSES
+    slowness = 8 if designs[0].constrained else 1
+    small = slowness * len(numbers) * sum(map(events_in, designs)) < _WORTH_PROCESSES
     serial = client is None and (threads == 1 or small or len(numbers) == 1)
     # The log's sink stays in this process, and so must the replication that feeds it.
     here = numbers if serial else numbers[: int(sink is not None and numbers.start == 0)]

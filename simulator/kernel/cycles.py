@@ -97,15 +97,13 @@ def wave(
         luck = uniforms(stream, tile.size * (setting.availability < 1))
         noise = normals(stream, tile.size * (setting.reading_error > 0))
         if new:
-            unsettled = np.empty(tile.size, np.bool_)
-            _begin(setting, steps, cycles, start, (gap, rise, peak, luck, noise), unsettled)
+            fails, unsettled = np.empty(tile.size, np.bool_), np.empty(tile.size, np.bool_)
+            _sort_out(setting, steps, (gap, rise, peak, luck, noise), fails, unsettled)
+            _begin(setting, steps, cycles, start, gap, rise, fails, unsettled)
+            counts = counts[0], _set_aside(cycles, start, places_of(fails), rise, counts[1])
             tile = places_of(unsettled)
-            rise, peak, luck, noise = (
-                take(rise, tile),
-                take(peak, tile),
-                take(luck, tile),
-                take(noise, tile),
-            )
+            rise, luck, noise = take(rise, tile), take(luck, tile), take(noise, tile)
+            peak = age  # zeros: none of these has failed
             for i in range(tile.size):
                 tile[i] += start
         counts = _decide(setting, steps, cycles, tile, (wait, rise, peak, luck, noise), counts)
@@ -124,40 +122,59 @@ def _gather(
 
 
 @in_place
+def _sort_out(
+    setting: Setting,
+    steps: Steps,
+    draws: tuple[Array, Array, Array, Array, Array],
+    fails: Array,
+    unsettled: Array,
+) -> None:
+    """Most new items fail in their first wait or are simply replaced at its end.
+
+    Unlike `_decide`, finding those vectorises. It gets only the rest.
+    """
+    threshold, rise, peak, luck, noise = draws
+    for i in range(rise.size):
+        reading = rise[i] + setting.reading_error * noise[i] if noise.size else rise[i]
+        failed = peak[i] >= threshold[i]
+        fails[i], unsettled[i] = failed, (reading < setting.settled_from) & (not failed)
+    for i in range(luck.size * (steps.action[0] == INSPECT)):
+        unsettled[i] |= (luck[i] >= setting.availability) & (not fails[i])
+
+
+@in_place
 def _begin(
     setting: Setting,
     steps: Steps,
     cycles: Cycles,
     start: int,
-    draws: tuple[Array, Array, Array, Array, Array],
+    threshold: Array,
+    rise: Array,
+    fails: Array,
     unsettled: Array,
 ) -> None:
-    """Set up new cycles, and settle those that are simply replaced when their first wait ends.
-
-    That is the usual end, and unlike `_decide` this vectorises. The others are left as new.
-    """
-    threshold, rise, peak, luck, noise = draws
-    for i in range(rise.size):
-        reading = rise[i] + setting.reading_error * noise[i] if noise.size else rise[i]
-        unsettled[i] = (peak[i] >= threshold[i]) | (reading < setting.settled_from)
+    """Set up a tile of cycles: the settled ones as they end, and the others as new."""
     inspects, wait, settled = steps.action[0] == INSPECT, steps.wait[0], 0
-    for i in range(luck.size * inspects):
-        unsettled[i] |= luck[i] >= setting.availability
     for i in range(rise.size):
-        cycle, done = np.uint64(start + i), not unsettled[i]
+        cycle, done = np.uint64(start + i), not (unsettled[i] | fails[i])
         cycles.age[cycle], cycles.wear[cycle] = wait * done, rise[i] * done
         cycles.threshold[cycle] = threshold[i]
     for i in range(rise.size):
-        cycle, done = np.uint64(start + i), not unsettled[i]
-        cycles.step[cycle], cycles.inspections[cycle], cycles.has_failed[cycle] = (
-            0,
-            done & inspects,
-            False,
-        )
+        cycle, done = np.uint64(start + i), not (unsettled[i] | fails[i])
+        cycles.step[cycle], cycles.has_failed[cycle] = 0, False
+        cycles.inspections[cycle] = done & inspects
         settled += done
     for i in range(rise.size * setting.controls):
         cycles.first_rise[np.uint64(start + i)] = rise[i]
     cycles.ended[steps.missed[0] - 1 if inspects else 0, 0] += settled
+
+
+@in_place
+def _set_aside(cycles: Cycles, start: int, places: Array, rise: Array, failures: int) -> int:
+    for k in range(places.size):
+        cycle = np.uint32(start + places[k])
+        cycles.rise[cycle], cycles.failed[np.uint32(failures + k)] = rise[places[k]], cycle
+    return failures + places.size
 
 
 @inlined

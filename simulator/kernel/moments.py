@@ -5,6 +5,7 @@ import math
 from simulator.compiled import in_place, inlined, summing
 from simulator.kernel.cycles import Cycles
 from simulator.kernel.program import Setting, Steps
+from simulator.samplers.elementary import exp, log
 from simulator.samplers.generator import Array
 
 # Costs and times are recorded less 1, so that constant ones have exactly no variance.
@@ -38,7 +39,7 @@ def record_policy(setting: Setting, steps: Steps, cycles: Cycles, size: int, rec
 @inlined
 def _surprise(setting: Setting, wear: float, age: float) -> tuple[float, float]:
     """Wear less its mean, and the square of that less its variance. By Wald, both have mean 0."""
-    mean = setting.mean_rate * (age if setting.power == 1 else age**setting.power)
+    mean = setting.mean_rate * (age if setting.power == 1 else exp(setting.power * log(age)))
     scale = 1 / math.sqrt(setting.threshold * setting.dispersion)
     linear = (wear - mean) * scale
     return linear, linear**2 - mean * setting.dispersion * scale**2
