@@ -11,7 +11,7 @@ from analytic.quadrature import Array, Values
 
 @dataclass(frozen=True)
 class BlackBox:
-    """The best fixed age T* and its cost rate. The age is infinite if running to failure is best."""
+    """The best fixed age T* and its cost rate. An infinite age means: run to failure."""
 
     age: float
     cost_rate: float

@@ -48,7 +48,7 @@ def wait_grid(life: Lifetime, age: Values, early: Values, late: Values) -> tuple
 
 def refined(failure: Array, waits: Array) -> tuple[Array, Array]:
     """Failure probability and uptime at the fine waits, from the former at the coarse ones."""
-    # In logs, a tiny risk keeps its digits, which matters when a failure costs a million times more.
+    # In logs, a tiny risk keeps its digits, which matters when a failure is very costly.
     failure = np.exp(np.minimum(np.log(failure + 1e-18) @ refinement(), 0))
     failure = np.maximum.accumulate(failure, axis=-1)
     lost = np.cumsum(np.diff(waits) * (failure[..., 1:] + failure[..., :-1]) / 2, axis=-1)

@@ -47,7 +47,7 @@ def _without_jumps(life: Lifetime) -> Monitoring:
 
 
 def _with_jumps(life: Lifetime) -> Monitoring:
-    """Keep the item while its risk per unit time is below the cost rate, and iterate on the rate."""
+    """Keep the item while its risk per unit time is below the cost rate; iterate on that rate."""
     item, law = life.item, life.item.wear
     rate = item.failure_cost / life.mean
     for _ in range(60):

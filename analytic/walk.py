@@ -73,8 +73,8 @@ class Walk:
         # A miss reveals nothing, so every later moment is reached straight from the last reading.
         availability = self.life.item.availability
         totals, arrivals = np.zeros((step.size, COUNTED)), []
-        source = np.arange(step.size)
-        elapsed, failed, uptime = np.zeros((3, step.size))
+        source: Array = np.arange(step.size)
+        elapsed, failed, uptime = (np.zeros(step.shape) for _ in range(3))
         all_missed = 1.0
         for _ in range(MAX_MISSES_IN_A_ROW):
             elapsed = elapsed + self._wait[step]

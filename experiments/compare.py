@@ -17,7 +17,7 @@ _PRICE = 0.02  # of an inspection in the study's second pair of cases, as a shar
 
 @dataclass(frozen=True)
 class Comparison:
-    """`table` has a row for each policy, cheapest first, under the floor of continuous monitoring."""
+    """`table` has a row for each policy, cheapest first, after one for the floor."""
 
     table: pd.DataFrame
     notes: tuple[str, ...]

@@ -44,7 +44,10 @@ def rounding_note(plan: Plan, shown: ShopFloor) -> str:
         return ""
     extra = shown.cost_rate / plan.cost_rate - 1
     change = f"{percent(abs(extra), 2)} {'more' if extra >= 0 else 'less'}"
-    return f"This table is rounded. It costs {number(shown.cost_rate)}, {change} than the fine one that a saved plan holds."
+    return (
+        f"This table is rounded. It costs {number(shown.cost_rate)}, {change} than the fine one "
+        "that a saved plan holds."
+    )
 
 
 def instruction(table: DecisionTable, units: Units) -> str:
@@ -63,7 +66,10 @@ def instruction(table: DecisionTable, units: Units) -> str:
     side = "above" if units.falls else "below"
     level = amount(units.reading(rule.edges[0]), units.wear, 5)
     action = _Writer(table, units).action(rule.steps[0], first.rule)
-    return f"Inspect at age {age}. If the reading is {side} {level}, {action}; otherwise replace at once."
+    return (
+        f"Inspect at age {age}. If the reading is {side} {level}, {action}; otherwise replace at "
+        "once."
+    )
 
 
 def verdict(plan: Plan, units: Units) -> str:
@@ -130,7 +136,10 @@ class _Writer:
         if len(tried) == 1:
             return self.action(step, origin)
         times = "once" if len(tried) == 2 else f"up to {len(tried) - 1} times"
-        return f"try again after {amount(first.wait, self.units.time)}, {times}; then {self.action(step, origin)}"
+        return (
+            f"try again after {amount(first.wait, self.units.time)}, {times}; then "
+            f"{self.action(step, origin)}"
+        )
 
     def section(self, rules: list[int]) -> Section:
         origin, unit = rules[0], self.units.wear

@@ -154,12 +154,7 @@ def _replan(fit: Fit, kind: Kind, shrink: float, data: Increments) -> dict[str, 
 
 
 def _figures(planned: Plan) -> dict[str, float]:
-    rule = (
-        planned.table.rules[planned.table.first.rule]
-        if planned.table.first.rule is not None
-        else None
-    )
-    level = rule.edges[-1] if rule and rule.edges and rule.steps[-1].wait == 0 else None
+    level = planned.table.replace_from if math.isfinite(planned.table.replace_from) else None
     figures = (
         planned.black_box.age,
         planned.inspect_at,

@@ -75,7 +75,8 @@ def run(study: Study) -> None:
             if math.isnan(rows[-1][4]):
                 where = "nowhere" if (saving - paper).sum() >= 0 else "everywhere"
             study.find(
-                f"{key[0]}: the paper's policy beats joint with {key[2]}, planned for {key[3]}, {where}."
+                f"{key[0]}: the paper's policy beats joint with {key[2]}, planned for {key[3]}, "
+                f"{where}."
             )
     study.save(
         "fallback-crossings",

@@ -32,8 +32,10 @@ def run(study: Study) -> None:
     study.save("gyro", table, policy_bars(table, axes))
     for row in table.iloc[1:].itertuples():
         study.find(
-            f"{row.policy}{' with a retry' * bool(row.fallback)} saves {percent(row.spares_saved)} of the "
-            f"spares and {percent(row.saving)} of the cost, with {percent(row.missed, 0)} of inspections missed."
+            f"{row.policy}{' with a retry' * bool(row.fallback)} saves {percent(row.spares_saved)} "
+            "of the "
+            f"spares and {percent(row.saving)} of the cost, with {percent(row.missed, 0)} of "
+            "inspections missed."
         )
 
 

@@ -53,7 +53,8 @@ def run(study: Study) -> None:
         enough = rows[rows["saving"] >= _KEPT * rows["saving"].iloc[-1]]["inspectors"]
         if rows["saving"].iloc[-1] > 0:
             study.find(
-                f"{policy}: {enough.min()} inspectors keep {_KEPT:.0%} of the saving, for a load of {load:.1f}."
+                f"{policy}: {enough.min()} inspectors keep {_KEPT:.0%} of the saving, for a load "
+                f"of {load:.1f}."
             )
         else:
             study.find(f"{policy} saves nothing here, however many inspectors there are.")

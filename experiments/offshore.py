@@ -40,8 +40,10 @@ def run(study: Study) -> None:
     for policy, own in table.groupby("policy", sort=False):
         prompt, slow = own.iloc[0], own.iloc[-1]
         study.find(
-            f"{policy}: a call-out of {amount(slow.call_out, units.time, 3)} adds {percent(slow.cost_rate / prompt.cost_rate - 1, 0)} "
-            f"to the cost, and takes the saving from {percent(prompt.saving)} to {percent(slow.saving)}."
+            f"{policy}: a call-out of {amount(slow.call_out, units.time, 3)} adds "
+            f"{percent(slow.cost_rate / prompt.cost_rate - 1, 0)} "
+            f"to the cost, and takes the saving from {percent(prompt.saving)} to "
+            f"{percent(slow.saving)}."
         )
 
 

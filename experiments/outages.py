@@ -53,7 +53,8 @@ def run(study: Study) -> None:
         study.find(
             f"{policy}: from independent misses to outages of a mean life, the cost rate goes from "
             f"{independent.cost_rate:.4g} to {longest.cost_rate:.4g}, and a 1-in-20 period from "
-            f"{percent(independent.bad_period, 0)} to {percent(longest.bad_period, 0)} above the mean."
+            f"{percent(independent.bad_period, 0)} to {percent(longest.bad_period, 0)} above the "
+            "mean."
         )
 
 

@@ -65,7 +65,8 @@ def run(study: Study) -> None:
             else f"up to an error of {limit:.2f} of the threshold"
         )
         study.find(
-            f"{row.case}: {row.policy}, planned for {row.planned_for.replace('true', 'the error')}, pays {until}."
+            f"{row.case}: {row.policy}, planned for "
+            f"{row.planned_for.replace('true', 'the error')}, pays {until}."
         )
 
 

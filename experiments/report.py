@@ -143,7 +143,7 @@ def _missed_inspections(planned: Plan, cycles: int, seed: int) -> pd.DataFrame:
 def _inputs(scenario: Scenario, planned: Plan, policy: Any) -> list[tuple[str, str]]:
     document = kind_document(planned.item, policy, units=scenario.units)
     rows = [
-        (f"{section}.{key}", value if isinstance(value, str | bool) else f"{value:.7g}")
+        (f"{section}.{key}", str(value) if isinstance(value, str | bool) else f"{value:.7g}")
         for section in ("item", "costs", "inspection", "policy", "units", "gauge")
         for key, value in document.get(section, {}).items()
         if value not in (None, "")

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,10 @@ def _varied(item: Item, ratio: float, regularity: int) -> Item:
     """Moving the threshold changes how variable a life is, and by scaling nothing else matters."""
     threshold = regularity * item.wear.dispersion
     scale = threshold / item.threshold
-    sizes = {"threshold_sd": item.threshold_sd * scale, "reading_error": item.reading_error * scale}
+    sizes: dict[str, Any] = {
+        "threshold_sd": item.threshold_sd * scale,
+        "reading_error": item.reading_error * scale,
+    }
     return replace(item, threshold=threshold, failure_cost=ratio * item.replacement_cost, **sizes)
 
 
@@ -56,7 +60,8 @@ def run(study: Study) -> None:
     for (case, policy), own in table.groupby(["case", "policy"], sort=False):
         best = own.loc[own["saving"].idxmax()]
         study.find(
-            f"{case}: {policy} saves most, {percent(best.saving)}, at C_f/C_r = {best.cost_ratio:g} and regularity {best.regularity}."
+            f"{case}: {policy} saves most, {percent(best.saving)}, at C_f/C_r = "
+            f"{best.cost_ratio:g} and regularity {best.regularity}."
         )
 
     trials = [

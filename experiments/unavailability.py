@@ -40,7 +40,8 @@ def run(study: Study) -> None:
     ].groupby(["case", "policy"], sort=False):
         saving = own.set_index("availability")["saving"]
         study.find(
-            f"{case}: {policy} saves {percent(saving[1])} with every inspection, and {percent(saving[0.5])} with half."
+            f"{case}: {policy} saves {percent(saving[1])} with every inspection, and "
+            f"{percent(saving[0.5])} with half."
         )
 
 

@@ -11,7 +11,7 @@ _PACKAGE = Path(__file__).parent
 
 
 def _cache_folder() -> str:
-    """numba does not notice an edit to a callee in another file, so each source has its own cache."""
+    """numba misses an edit to a callee in another file, so any edit starts a new cache."""
     sources = sorted(
         [Path(__file__), *_PACKAGE.glob("samplers/*.py"), *_PACKAGE.glob("kernel/*.py")]
     )

@@ -22,7 +22,7 @@ def trend_with_age(data: Increments, steady: WearLaw) -> int:
 
 
 def excess_between_units(data: Increments, wear: WearLaw) -> float | None:
-    """How many times more the units' total wear varies than the law says, if that is significant."""
+    """How many times more the units' total wear varies than the law says, if significantly."""
     scores = ndtri(data.whole_lives().probabilities(wear))
     if scores.size < 3:
         return None

@@ -69,7 +69,7 @@ def fit_law(name: str, data: Increments) -> Fit:
     usual_age = float(np.average(data.age + data.duration, weights=data.weight))
 
     def wear_at(point: Array) -> WearLaw:
-        """The logs of the pace and the dispersion, over their first guesses, and of the exponent."""
+        """A point is the logs of pace and dispersion over their first guesses, and of q."""
         pace, scatter, power = np.exp(np.pad(np.clip(point, -30, 30), (0, 3 - point.size))).tolist()
         power = min(max(power, 0.2), 5)
         steady: Any = law.from_moments(

@@ -107,6 +107,17 @@ class DecisionTable:
         return [self.first, *(step for rule in self.rules for step in (*rule.steps, rule.missed))]
 
     @property
+    def replace_from(self) -> float:
+        """The wear from which an item is replaced as soon as its first wait ends.
+
+        It is minus infinity if the table has no inspection, and infinity if no reading does that.
+        """
+        if self.first.rule is None:
+            return -math.inf
+        rule = self.rules[self.first.rule]
+        return (-math.inf, *rule.edges)[-1] if rule.steps[-1].wait == 0 else math.inf
+
+    @property
     def inspection_ages(self) -> dict[int, float | None]:
         """The age at which each rule in use applies, or None if it applies at several."""
         ages: dict[int, float | None] = {}

@@ -20,7 +20,7 @@ _TOKEN_PRICE = 5e-4
 
 
 def sequential(planner: Planner) -> DecisionTable:
-    """After each reading: replace now or later, or inspect again. After a miss: retry or replace."""
+    """After a reading or a miss, the best of replacing, now or later, and inspecting again."""
     _refuse_what_wear_cannot_describe(planner)
     planner.assume_exact_readings()
     item = planner.item

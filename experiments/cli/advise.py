@@ -57,7 +57,10 @@ def command(
         return
     counts = advice["action"].value_counts()
     say(
-        f"Of {len(advice):,} units under the {planned.policy} policy, {counts.get('replace now', 0):,} should be replaced now.",
+        (
+            f"Of {len(advice):,} units under the {planned.policy} policy, "
+            f"{counts.get('replace now', 0):,} should be replaced now."
+        ),
         "bold",
     )
     rows = [
@@ -77,7 +80,8 @@ def command(
         text_columns=2,
     )
     say(
-        "Risk is the chance of failing before then. Life left is the 10th, 50th and 90th percentile."
+        "Risk is the chance of failing before then. Life left is the 10th, 50th and 90th "
+        "percentile."
     )
     if len(advice) > _MOST_ROWS:
         say(f"These are the first {_MOST_ROWS}; --out writes them all.")

@@ -21,7 +21,7 @@ def command(
     json: Json = False,
 ) -> None:
     """Measure speed, as ratios within this run. Leave the machine idle meanwhile."""
-    parts, results = parts or list(PARTS[:-1]), {}
+    parts, results = parts or list(PARTS[:-1]), dict[str, list[Measurement]]()
     for part in parts:
         one_of("part", part, PARTS)
     for part in parts:

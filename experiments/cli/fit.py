@@ -94,7 +94,10 @@ def command(
     else:
         data = fitted.records.increments()
         say(
-            f"The {fitted.best.name} law is fitted to {data.rise.size:,} rises in {data.lives:,} lives of units.",
+            (
+                f"The {fitted.best.name} law is fitted to {data.rise.size:,} rises in "
+                f"{data.lives:,} lives of units."
+            ),
             style="bold",
         )
         show_table(*fitted.as_text(), text_columns=2)
@@ -108,7 +111,8 @@ def command(
         )
     elif not json:
         say(
-            "Add --out SCENARIO.toml, with --threshold and the costs, to write a scenario and a figure."
+            "Add --out SCENARIO.toml, with --threshold and the costs, to write a scenario and a "
+            "figure."
         )
 
 

@@ -144,7 +144,7 @@ Command = Callable[..., None]
 def _with_flags(
     slot: str, annotations: dict[str, Any], gather: Callable[[dict[str, Any]], Any]
 ) -> Callable[[Command], Command]:
-    """Stand many parameters in the place of one. Typer reads signatures, so commands share flags."""
+    """Put many parameters in the place of one, in the signature that Typer reads."""
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)

@@ -58,7 +58,8 @@ def command(
                 from experiments.evidence import sureness_rows
 
                 say(
-                    f"How sure this is, from {sureness.resamples} resamples of the units (seed {sureness.seed}):"
+                    f"How sure this is, from {sureness.resamples} resamples of the units (seed "
+                    f"{sureness.seed}):"
                 )
                 show_table(("", "Plan", "95% interval"), sureness_rows(sureness, scenario.units))
         if save:

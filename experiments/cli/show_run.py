@@ -30,7 +30,10 @@ def show_run(run: Run, units: Units) -> None:
     result: Any = run.simulation
     each = " for each item" * (result.engine == "fleet")
     say(
-        f"Under {run.policy}, the simulated cost is {amount(result.cost_rate, units.rate, 5)}{each}.",
+        (
+            f"Under {run.policy}, the simulated cost is "
+            f"{amount(result.cost_rate, units.rate, 5)}{each}."
+        ),
         "bold",
     )
     if run.analytic_cost_rate is not None:
@@ -39,7 +42,8 @@ def show_run(run: Run, units: Units) -> None:
     elif run.unconstrained_cost_rate is not None:
         rate = number(run.unconstrained_cost_rate, 5)
         say(
-            f"No formula covers this fleet. The unconstrained rate, with nothing shared or delayed, is {rate}."
+            "No formula covers this fleet. The unconstrained rate, with nothing shared or "
+            f"delayed, is {rate}."
         )
     for note in run.notes:
         say(note)
@@ -56,7 +60,8 @@ def show_run(run: Run, units: Units) -> None:
     if result.engine == "fleet":
         _show_fleet(result, units)
     say(
-        f"{result.cycles:,} cycles on the {result.engine}{_METHODS[result.variance_reduction]}, seed {result.seed}."
+        f"{result.cycles:,} cycles on the {result.engine}{_METHODS[result.variance_reduction]}, "
+        f"seed {result.seed}."
     )
 
 
@@ -80,14 +85,16 @@ def _show_fleet(result: Any, units: Units) -> None:
     rows += [_share(f"Use of {name}", share) for name, share in result.utilisation.items()]
     rows += [_share("Demands that find no spare", result.stock_outs)] if result.stock_outs else []
     say(
-        f"In the long run, for each of {result.items:,} items, after a warm-up of {amount(result.warm_up, units.time)}:"
+        f"In the long run, for each of {result.items:,} items, after a warm-up of "
+        f"{amount(result.warm_up, units.time)}:"
     )
     show_table(_HEADER, rows)
 
     discounted = number(result.discounted_cost.value)
     say(
         f"Up to the horizon of {amount(result.horizon, units.time)} the whole fleet costs "
-        f"{amount(result.horizon_cost.value, units.money)} (95% interval {interval(result.horizon_cost.ci)})"
+        f"{amount(result.horizon_cost.value, units.money)} (95% interval "
+        f"{interval(result.horizon_cost.ci)})"
         + (
             f", or {discounted} discounted"
             if discounted != number(result.horizon_cost.value)

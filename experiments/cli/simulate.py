@@ -66,7 +66,7 @@ def command(
     engine = engine or (
         "fleet" if scenario.fleet or len(scenario.kinds) > 1 or log or out else "kernel"
     )
-    foreign = {
+    foreign: dict[str, dict[str, Any]] = {
         "kernel": fleet_flags | {"log": log, "out": out},
         "fleet": {"variance_reduction": variance_reduction},
     }

@@ -44,6 +44,6 @@ class EventSink:
 
 @contextmanager
 def event_sink(path: Path | None) -> Iterator[EventSink]:
-    """A sink for `simulate_fleet`. The file, CSV or Parquet by its name, appears when it is whole."""
+    """A sink for `simulate_fleet`. The file, CSV or Parquet by its name, appears once whole."""
     with ExitStack() as stack:
         yield EventSink(path and stack.enter_context(atomic(path)), stack)

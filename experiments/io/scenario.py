@@ -132,7 +132,9 @@ def _wear(section: Any) -> WearLaw:
 
 
 def _kind(document: Document, own: Document) -> Kind:
-    merged = {"item": {}, "costs": {}} | {k: document[k] for k in _INHERITED if k in document}
+    merged: Document = {"item": {}, "costs": {}} | {
+        k: document[k] for k in _INHERITED if k in document
+    }
     for key, value in sorted(own.items()):  # a kind's table comes after its policy, and wins
         if key in _INHERITED and isinstance(value, dict):
             overlay(merged, key, value)

@@ -1,6 +1,7 @@
 """A sweep as lines, or as a heat map if it varies two numbers."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -39,7 +40,7 @@ def _heat_maps(table: pd.DataFrame, rows: str, columns: str) -> Figure:
 
 
 def _lines(table: pd.DataFrame, x: str, others: list[str], numeric: bool) -> Figure:
-    curves = list(table.groupby(others, sort=False)) if others else [((), table)]
+    curves: list[Any] = list(table.groupby(others, sort=False)) if others else [((), table)]
     with figure(9.5, 4.4) as drawing:
         for panel, (y, label) in zip(drawing.subplots(1, 2), _LABELS.items(), strict=True):
             for number, (key, own) in enumerate(curves[:_MOST_LINES]):
@@ -71,7 +72,10 @@ def _lines(table: pd.DataFrame, x: str, others: list[str], numeric: bool) -> Fig
         panel.yaxis.set_major_formatter(PercentFormatter(1))
         shown = f" The first {_MOST_LINES} of {len(curves)} curves." * (len(curves) > _MOST_LINES)
         drawing.suptitle(
-            f"Lines: the formula, where one applies. Points: simulation, with 95% intervals.{shown}",
+            (
+                "Lines: the formula, where one applies. Points: simulation, with 95% "
+                f"intervals.{shown}"
+            ),
             fontsize=9,
         )
         if others:

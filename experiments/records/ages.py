@@ -70,7 +70,8 @@ def read_rows(source: Source, hints: Hints, today: str | None = None) -> Rows:
     if (early := table["time"] < 0).any() and not undated:
         unit, row = table[early].iloc[0][["unit", "row"]]
         raise ValueError(
-            f"row {row}: unit {unit} is read {'before it was installed' if dated else 'at a negative age'}"
+            f"row {row}: unit {unit} is read "
+            f"{'before it was installed' if dated else 'at a negative age'}"
         )
     _refuse_near_twins(table)
     time_unit = (
@@ -87,7 +88,8 @@ def _refuse_near_twins(table: pd.DataFrame) -> None:
     if (twins := folded.duplicated()).any():
         both = names[folded == folded[twins].iloc[0]]
         raise ValueError(
-            f"the units {both.iloc[0]!r} and {both.iloc[1]!r} differ only in spelling; give them one name, or two distinct ones"
+            f"the units {both.iloc[0]!r} and {both.iloc[1]!r} differ only in spelling; give them "
+            "one name, or two distinct ones"
         )
 
 

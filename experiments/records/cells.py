@@ -94,7 +94,8 @@ def _text(content: bytes, hints: Hints, notes: list[str]) -> str:
         code_page = _code_page(content)
         text = content.decode(code_page, errors="replace")
         notes.append(
-            f"The file is not Unicode, and was read as {code_page}. If names look wrong, give --encoding."
+            f"The file is not Unicode, and was read as {code_page}. If names look wrong, give "
+            "--encoding."
         )
     if "\0" in text:
         raise ValueError("it is not a text file or a workbook")

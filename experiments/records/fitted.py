@@ -46,7 +46,8 @@ class FittedRecords:
             ("assumes failure at a wear of", plan.item.threshold, table["wear"].max(), units.wear),
         )
         return [
-            f"The plan reaches far past the data: it {claim} {amount(planned, unit, 3)}, and the records stop at {amount(seen, unit, 3)}."
+            f"The plan reaches far past the data: it {claim} {amount(planned, unit, 3)}, and the "
+            f"records stop at {amount(seen, unit, 3)}."
             for claim, planned, seen, unit in reaches
             if planned > _FAR * seen
         ]
@@ -102,7 +103,10 @@ def _backward_readings(records: Records, process: str | None) -> list[str]:
         return []
     worst = back.loc[back["rise"].idxmin()]
     before = records.table.loc[worst.name - 1, "reading"]
-    found = f"in row {worst['row']} the reading of unit {worst['unit']} goes backwards, from {before:g} to {worst['reading']:g}"
+    found = (
+        f"in row {worst['row']} the reading of unit {worst['unit']} goes backwards, from "
+        f"{before:g} to {worst['reading']:g}"
+    )
     found += f" (the largest of {len(back)} such steps)" * (len(back) > 1)
     remedy = "Correct or remove the row if it is a slip; give --restarts if the unit was replaced"
     sudden = worst["wear"] < -worst["rise"] and -worst["rise"] > 3 * np.quantile(
@@ -116,15 +120,21 @@ def _backward_readings(records: Records, process: str | None) -> list[str]:
 def _doubts(records: Records, data: Increments, fits: list[Fit], best: Fit) -> list[str]:
     doubts = []
     if trend := trend_with_age(data, next(fit.wear for fit in fits if fit.wear.power == 1)):
-        advice = f"The {best.name} law assumes a steady pace, so the plan may be wrong; try --process gamma{POWER}."
+        advice = (
+            f"The {best.name} law assumes a steady pace, so the plan may be wrong; try --process "
+            f"gamma{POWER}."
+        )
         advice = advice if best.wear.power == 1 else "The fitted exponent allows for that."
         doubts.append(
-            f"Wear is not linear: it {'speeds up' if trend > 0 else 'slows down'} with age. {advice}"
+            f"Wear is not linear: it {'speeds up' if trend > 0 else 'slows down'} with age. "
+            f"{advice}"
         )
     if excess := excess_between_units(data, best.wear):
         doubts.append(
-            f"Units differ more than the law explains: their total wear varies {excess:.1f} times as much as it should. "
-            "Fast units will fail sooner than planned, and the parameters' intervals are too narrow."
+            f"Units differ more than the law explains: their total wear varies {excess:.1f} times "
+            "as much as it should. "
+            "Fast units will fail sooner than planned, and the parameters' intervals are too "
+            "narrow."
         )
     steps = records.steps()
     assumed = records.table["row"].shift()[steps.index] == 0
@@ -134,7 +144,8 @@ def _doubts(records: Records, data: Increments, fits: list[Fit], best: Fit) -> l
         )
         if first > 3 * later and np.median(data.probabilities(best.wear)[assumed]) > 0.6:
             doubts.append(
-                f"First readings are far above the later pace. If a new unit does not read {records.units.new:g}, give --start."
+                "First readings are far above the later pace. If a new unit does not read "
+                f"{records.units.new:g}, give --start."
             )
     if data.rise.size < _FEW_RISES:
         doubts.append(f"The fit rests on only {data.rise.size} readings, so it is rough.")

@@ -16,12 +16,21 @@ _TIME_UNITS = "hours|hour|hrs|days|day|weeks|week|months|month|years|year|cycles
 # The roles in the order that they claim columns. A whole name counts before a word within one.
 _NAMES = {
     "now": "age now|current age|present age|age today",
-    "installed": r"(?:date )?(?:installed|install|installation|commissioned|commissioning|fitted|in service)(?: date| on| at| since)?|start date",
+    "installed": (
+        "(?:date )?(?:installed|install|installation|commissioned|commissioning|fitted|in service)"
+        "(?: date| on| at| since)?|start date"
+    ),
     "life": r"life|(?:life|run|installation) (?:no|number|id)|run",
-    "unit": r"(?:unit|id|item|asset|serial|sn|s n|specimen|sample|component|device|equipment|machine|part|tag|name)(?: ?(?:id|no|nr|number|name))?",
+    "unit": (
+        "(?:unit|id|item|asset|serial|sn|s n|specimen|sample|component|device|equipment|machine"
+        "|part|tag|name)(?: ?(?:id|no|nr|number|name))?"
+    ),
     "time": rf"time|age|t|{_TIME_UNITS}|runtime|mileage|usage",
     "date": "date|timestamp|datetime|inspected",
-    "wear": "wear|degradation|reading|measurement|value|damage|level|y|count|counts|shocks|crack|depth|thickness|loss|drift",
+    "wear": (
+        "wear|degradation|reading|measurement|value|damage|level|y|count|counts|shocks|crack"
+        "|depth|thickness|loss|drift"
+    ),
 }
 _HINTED = ("unit", "time", "wear", "installed")
 
@@ -91,7 +100,7 @@ def find_columns(sheet: Sheet, hints: Hints) -> Columns:
     starts = top.index[(valued >= 2) & wide_enough]
     if starts.empty:
         raise ValueError("no rows with a time and a reading were found")
-    above = [row for row in top.index[(filled >= 2) & (top.index < starts[0])]]
+    above = list(top.index[(filled >= 2) & (top.index < starts[0])])
     named = [
         row
         for row in above
@@ -191,7 +200,10 @@ def _layout(header: list[str], body: pd.DataFrame, roles: dict[str, list[int]], 
         return "long"
     raise FieldError(
         "layout",
-        f"is needed (long, unit-rows or unit-columns): the row {_listed(header)} does not say which way the table runs",
+        (
+            f"is needed (long, unit-rows or unit-columns): the row {_listed(header)} does not say "
+            "which way the table runs"
+        ),
     )
 
 
@@ -207,14 +219,16 @@ def _without_remarks(
     totals = body.index[body[0].str.fullmatch(r"(?i)(?:grand )?(?:total|sum|mean|average)s?:?")]
     if len(skipped := remarks.union(totals)):
         notes.append(
-            f"Row {skipped[0]}{f' and {len(skipped) - 1} more' * (len(skipped) > 1)} held remarks or totals, not readings."
+            f"Row {skipped[0]}{f' and {len(skipped) - 1} more' * (len(skipped) > 1)} held remarks "
+            "or totals, not readings."
         )
     last = max(k for k, name in enumerate(header) if name)
     body = body.drop(skipped)
     spilt = (body.iloc[:, last + 1 :] != "").any(axis=1)
     if spilt.any() and (layout != "long" or looks_numeric(body.iloc[:, last + 1][spilt]).any()):
         raise ValueError(
-            f"row {body.index[spilt][0]} has more cells than the header; a decimal comma in a comma-separated file needs quotes"
+            f"row {body.index[spilt][0]} has more cells than the header; a decimal comma in a "
+            "comma-separated file needs quotes"
         )
     return body.iloc[:, : last + 1]
 
@@ -231,7 +245,8 @@ def _long(
         if role not in roles and len(spare) == 1:
             roles[role] = spare
             notes.append(
-                f"The column {header[spare[0]]!r} was taken as the {role}. If it is not, give --{role}-column."
+                f"The column {header[spare[0]]!r} was taken as the {role}. If it is not, give "
+                f"--{role}-column."
             )
         elif role not in roles and (spare or role == "wear"):
             raise FieldError(

@@ -67,7 +67,8 @@ def read_records(source: Source, hints: Hints) -> Records:
     rows = read_rows(source, hints)
     if (blank := rows.table["reading"].isna()).any():
         rows.notes.append(
-            f"Row {rows.table['row'][blank].iloc[0]} has no reading; {blank.sum()} such rows were left out."
+            f"Row {rows.table['row'][blank].iloc[0]} has no reading; {blank.sum()} such rows were "
+            "left out."
         )
     rows.table = rows.table[~blank]
     if rows.table.empty:
@@ -112,12 +113,14 @@ def read_readings(
             rows.table[["time", "now"]] *= DAYS[rows.time_unit] / DAYS[units.time]
         elif units.time and rows.time_unit and units.time.lower() != rows.time_unit.lower():
             rows.notes.append(
-                f"The readings' ages are in {rows.time_unit} and the scenario's in {units.time}; they were not converted."
+                f"The readings' ages are in {rows.time_unit} and the scenario's in {units.time}; "
+                "they were not converted."
             )
         table, units = _lives(rows, settings)
         if (unknown := table.drop_duplicates("life")["unknown_start"]).any():
             rows.notes.append(
-                f"{unknown.sum()} units were replaced at an unknown time; their ages count from the reading before."
+                f"{unknown.sum()} units were replaced at an unknown time; their ages count from "
+                "the reading before."
             )
     table = table[table["life"] == table.groupby("unit")["life"].transform("max")]
     last = table.groupby("unit", sort=False)[["age", "now"]].max()
@@ -146,7 +149,8 @@ def _lives(rows: Rows, hints: Hints) -> tuple[pd.DataFrame, Units]:
     twice = table.duplicated(["life", "time", "reading"])
     if twice.any():
         rows.notes.append(
-            f"Row {table['row'][twice].iloc[0]} repeats another; {twice.sum()} such rows were left out."
+            f"Row {table['row'][twice].iloc[0]} repeats another; {twice.sum()} such rows were left "
+            "out."
         )
         table = table[~twice]
     changes = table["reading"].diff()[table["life"].duplicated()]
@@ -157,7 +161,8 @@ def _lives(rows: Rows, hints: Hints) -> tuple[pd.DataFrame, Units]:
     )
     if falls and not hints.direction:
         rows.notes.append(
-            "The readings fall as units wear, so wear is counted downward. If not, give --direction rising."
+            "The readings fall as units wear, so wear is counted downward. If not, give "
+            "--direction rising."
         )
     if rows.undated:
         table = _from_first_readings(table, hints, rows.notes)
@@ -168,14 +173,15 @@ def _lives(rows: Rows, hints: Hints) -> tuple[pd.DataFrame, Units]:
     if (clash := table.duplicated(["life", "age"])).any():
         later, earlier = table[clash].iloc[0], table[clash.shift(-1, fill_value=False)].iloc[0]
         raise ValueError(
-            f"unit {later['unit']} has two readings at one time, in rows {earlier['row']} and {later['row']}. "
+            f"unit {later['unit']} has two readings at one time, in rows {earlier['row']} and "
+            f"{later['row']}. "
             "Remove one; or if the unit was replaced, keep its rows in order and give --restarts"
         )
     return table, units
 
 
 def _split_where_age_goes_back(table: pd.DataFrame, hints: Hints, notes: list[str]) -> pd.DataFrame:
-    """Rows may come in any order, so unasked this takes only clear cases: back to age 0 each time."""
+    """Rows may come in any order, so unless asked this takes only returns to age 0."""
     table = table.sort_values("life", kind="stable", ignore_index=True)
     back = (table["time"].diff() < 0) & table["life"].duplicated()
     if not hints.restarts:
@@ -184,7 +190,8 @@ def _split_where_age_goes_back(table: pd.DataFrame, hints: Hints, notes: list[st
     if back.any():
         unit, row = table[back].iloc[0][["unit", "row"]]
         notes.append(
-            f"The age of unit {unit} starts again in row {row}; {back.sum()} such rows were taken as replacements."
+            f"The age of unit {unit} starts again in row {row}; {back.sum()} such rows were taken "
+            "as replacements."
         )
     return table.assign(life=(back | ~table["life"].duplicated()).cumsum())
 
@@ -241,7 +248,8 @@ def _split_where_wear_goes_back(
     if (restarts := renewed | halved).any():
         unit, row = table[restarts].iloc[0][["unit", "row"]]
         notes.append(
-            f"The wear of unit {unit} starts again in row {row}; {restarts.sum()} such rows were taken as replacements."
+            f"The wear of unit {unit} starts again in row {row}; {restarts.sum()} such rows were "
+            "taken as replacements."
         )
     life = (restarts | ~table["life"].duplicated()).cumsum()
     began = (
@@ -270,6 +278,7 @@ def _resolution(rises: np.ndarray, hints: Hints, notes: list[str]) -> float:
             step = sizes[1] / parts
             break
     notes.append(
-        f"{ties} readings equal the one before, so the gauge is taken to move in steps of {step:.6g}, and rises as censored to that. If not, give --resolution."
+        f"{ties} readings equal the one before, so the gauge is taken to move in steps of "
+        f"{step:.6g}, and rises as censored to that. If not, give --resolution."
     )
     return float(f"{step:.10g}")

@@ -132,7 +132,10 @@ def _refuse_doubt(
         doubtful |= digits.str.fullmatch(_grouped("."))
     if doubtful.any():
         row, value = text.index[doubtful][0], text[doubtful].iloc[0]
-        problem = f"is needed (. or ,): in row {row} the {name} {value!r} may have a decimal or a thousands mark"
+        problem = (
+            f"is needed (. or ,): in row {row} the {name} {value!r} may have a decimal or a "
+            "thousands mark"
+        )
         raise FieldError("decimal", problem)
 
 
@@ -207,5 +210,8 @@ def _order(
         return "dmy" if day_first else "mdy"
     if not day_first and not year_first and ((mark == ".").all() or (first == second).all()):
         return "dmy"  # nobody writes the month first with dots
-    problem = f"is needed (dmy, mdy or ymd): the date {text.iloc[0]!r} in row {text.index[0]} could be read in more than one way"
+    problem = (
+        f"is needed (dmy, mdy or ymd): the date {text.iloc[0]!r} in row {text.index[0]} could be "
+        "read in more than one way"
+    )
     raise FieldError("date_order", problem)

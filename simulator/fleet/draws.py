@@ -48,7 +48,7 @@ class Draws:
     ) -> None:
         self.item, self.wearing = item, Wearing(item, stream)
         self._stride = stride(item)
-        #: The threshold of a new item, its rise over the table's first wait, and its time to failure.
+        #: A new item's threshold, its rise over the first wait, and its time to failure.
         self.new_item = one_by_one(lambda size: self._new_items(table.first.wait, size))
         self.threshold = one_by_one(lambda size: self.wearing.thresholds(size).tolist())
         self.uniform = one_by_one(lambda size: generator.random(size).tolist())

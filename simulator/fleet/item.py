@@ -15,7 +15,7 @@ _FAILED_EARLY, _FAILED_LATER, _ON_READING, _WHEN_DUE, _AFTER_MISS = map(float, E
 
 
 class Position:
-    """`born` is when the present item went in, and `job` its replacement while that is under way."""
+    """`born` is when the present item went in, and `job` its replacement once that is called."""
 
     __slots__ = ("born", "job", "number", "site")
 
@@ -32,6 +32,9 @@ class Position:
         obstacles = site.equipment_works, site.inspectors, item.reading_error, item.inspection_cost
         # A reading that is certain, exact and free concerns nobody else, so it needs no event.
         private = item.availability == 1 and not any(obstacles) and not log
+        # The usual cycle, replaced as its first wait ends, then takes a short cut at the end.
+        usual_from = table.replace_from if private and not may_wait else inf
+        usual, readings = (_WHEN_DUE, 0.0) if first.rule is None else (_ON_READING, 1.0)
 
         if start is None:
             (threshold, rise, fails_in), age, wear, step = new_item(), 0.0, 0.0, first
@@ -83,6 +86,12 @@ class Position:
                 self.born = born + age
             cycles += pack_cycle(born, age, self.born, ending, inspections, gap)
             threshold, rise, fails_in = new_item()
+            while rise >= usual_from and fails_in == inf:
+                yield timeout(first.wait)
+                born = self.born
+                self.born = ended = born + first.wait
+                cycles += pack_cycle(born, first.wait, ended, usual, readings, threshold - rise)
+                threshold, rise, fails_in = new_item()
             age = age_on_clock = wear = 0.0
             step = first
 

@@ -14,7 +14,7 @@ from simulator.samplers.generator import Array
 COSTS = ("replacement", "failure", "inspection", "downtime", "holding")
 #: The rows of `Ledger.periods`.
 PER_PERIOD = (*COSTS, "failures", "spares")
-#: What an item records as a cycle ends. LIFE is its age when it stopped, and GAP the wear it had left.
+#: A cycle's record. LIFE is the item's age when it stopped, and GAP the wear it had left.
 BORN, LIFE, ENDED, ENDING, INSPECTIONS, GAP, FIELDS = range(7)
 pack_cycle = struct.Struct(f"{FIELDS}d").pack
 

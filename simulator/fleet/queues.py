@@ -6,7 +6,7 @@ take quadratic time.
 
 import heapq
 from itertools import count
-from typing import Any
+from typing import Any, ClassVar
 
 import simpy
 
@@ -27,7 +27,7 @@ class Line:
         heapq.heappush(self._heap, (priority, next(self._arrivals), request))
 
     def remove(self, request: Any) -> None:
-        """Leave the line. The heap's entry goes when it comes to the top, or when most are stale."""
+        """Leave the line. The heap's entry goes at the top, or when most are stale."""
         del self._priority[request]
         if len(self._heap) > 2 * len(self) + 16:
             self._heap = sorted(filter(self._is_current, self._heap))
@@ -52,10 +52,10 @@ class Line:
 class Staff(simpy.Resource):
     """Inspectors or crews."""
 
-    PutQueue: Any = Line
+    PutQueue: ClassVar[Any] = Line
 
 
 class Shelf(simpy.Container):
     """Spares."""
 
-    GetQueue: Any = Line
+    GetQueue: ClassVar[Any] = Line

@@ -206,7 +206,9 @@ def summarise(figures: Figures, black_box: Figures | None) -> FleetSimulation:
 def _mean_cycle(figures: Figures) -> Estimate:
     if figures.design.constrained or len(figures.shares) > 1 or not figures.totals("cycles").any():
         return mean_of(figures.per("time", "cycles"))
-    return Means.from_products(sum(each.products[0] for each in figures.outcomes)).product({2: 1})
+    return Means.from_products(
+        np.sum([each.products[0] for each in figures.outcomes], axis=0)
+    ).product({2: 1})
 
 
 def _period_table(design: Design, periods: Array) -> "pd.DataFrame":
@@ -231,7 +233,8 @@ def _trouble(figures: Figures, utilisation: dict[str, Estimate]) -> list[str]:
         notes.append("The stock is never reordered, so once it runs out it can never recover.")
     if "crews" in utilisation and utilisation["crews"].value > _SATURATED:
         notes.append(
-            "The crews are never idle: work comes faster than they do it, and the queue can never recover."
+            "The crews are never idle: work comes faster than they do it, and the queue can never "
+            "recover."
         )
     if stuck := max(outcome.stuck for outcome in figures.outcomes):
         notes.append(
@@ -240,7 +243,8 @@ def _trouble(figures: Figures, utilisation: dict[str, Estimate]) -> list[str]:
         )
     elif not figures.totals("cycles").any(axis=0).all():
         notes.append(
-            "No cycle began after the warm-up, so there are no long-run figures. Lengthen the horizon."
+            "No cycle began after the warm-up, so there are no long-run figures. Lengthen the "
+            "horizon."
         )
     if len(figures.outcomes) == 1 and figures.design.constrained:
         notes.append("One replication gives no interval.")

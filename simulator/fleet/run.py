@@ -23,7 +23,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 def simulate_fleet(
     groups: Group | Sequence[Group],
-    fleet: Fleet = Fleet(),  # noqa: B008 (it is frozen)
+    fleet: Fleet = Fleet(),
     *,
     cycles: int | None = None,
     precision: float | None = None,

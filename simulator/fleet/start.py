@@ -35,7 +35,7 @@ class Pilot(NamedTuple):
 def pilot(group: Group) -> Pilot:
     """From a few cycles, with a seed of their own. Refuses a table that would never finish."""
     draws = Draws(group.item, group.table, new_stream(0), np.random.default_rng(0))
-    lengths, steps = [], 0
+    lengths, steps = list[float](), 0
     for _ in range(_PILOT_CYCLES):
         for _state, end in _rehearse(group.table, draws):  # noqa: B007 (the last end is wanted)
             if (steps := steps + 1) > MAX_MEAN_INSPECTIONS * (len(lengths) + 10):

@@ -75,7 +75,8 @@ def wave(
     `counts` and the result are the lengths of the `working` and `failed` lists.
     In a wave of `new` items the list is not read: they are the first so many of the block.
     """
-    size, counts = counts[0], (np.int64(0), counts[1])
+    zero: Any = np.int64(0)  # for a literal 0, numba would compile the callees twice
+    size, counts = counts[0], (zero, counts[1])
     for start in range(0, size, TILE):
         end = min(start + TILE, size)
         tile, age, wait = (

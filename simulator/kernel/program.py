@@ -73,25 +73,17 @@ def endings_of(table: DecisionTable) -> Array:
     return np.array(rows)
 
 
-def _settled_from(item: Item, table: DecisionTable) -> float:
-    if is_endless(item, table.first.wait):
-        return math.inf
-    if table.first.rule is None:
-        return -math.inf
-    rule = table.rules[table.first.rule]
-    return (-math.inf, *rule.edges)[-1] if rule.steps[-1].wait == 0 else math.inf
-
-
 def setting_of(
     item: Item, table: DecisionTable, black_box_age: float, variance_reduction: str
 ) -> Setting:
     """The numbers for one run."""
     law, unit = item.wear, item.replacement_cost
+    settled_from = math.inf if is_endless(item, table.first.wait) else table.replace_from
     numbers = (
         *(item.threshold, item.threshold_sd, item.availability, item.reading_error),
         *(item.penalty / unit, item.inspection_cost / unit),
         *(law.mean_rate, law.power, law.dispersion),
-        *(min(table.first.wait, stride(item)), _settled_from(item, table), black_box_age),
+        *(min(table.first.wait, stride(item)), settled_from, black_box_age),
     )
     reduction = (variance_reduction == "control", variance_reduction == "importance")
     return Setting._make((*map(float, numbers), *reduction))

@@ -1,6 +1,7 @@
 """A run of the kernel: fixed chunks with their own streams, merged in order."""
 
 import math
+import operator
 import warnings
 from collections.abc import Iterator
 from contextlib import closing
@@ -117,7 +118,7 @@ class _Sums(NamedTuple):
         return int(self.products[0, 0])
 
     def plus(self, other: "_Sums") -> "_Sums":
-        return _Sums(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+        return _Sums(*map(operator.add, self, other))
 
 
 @dataclass(frozen=True)

@@ -45,14 +45,14 @@ def stride(item: Item) -> float:
     return float(law.time_to_rise(item.threshold + spread))
 
 
-def is_endless(item: Item, wait: float) -> bool:
-    """Whether a wait is so long that no item could outlive it."""
+def is_endless(item: Item, wait: Any) -> Any:
+    """Whether a wait, or each of an array, is so long that no item could outlive it."""
     return wait > item.wear.time_to_rise(1e4 * (item.threshold + item.wear.dispersion))
 
 
 @compiled
 def draw_thresholds(stream: Array, mean: float, sd: float, size: int) -> Array:
-    """The thresholds of new items: gamma-distributed, or all the same if `sd` is next to nothing."""
+    """The thresholds of new items: gamma-distributed, or all the same if `sd` is negligible."""
     if sd < 1e-6 * mean:
         return np.full(size, mean)
     out = gammas(stream, np.full(size, (mean / sd) ** 2))

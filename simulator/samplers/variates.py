@@ -91,7 +91,7 @@ def gammas(stream: Array, shape: Array) -> Array:
 
 @compiled
 def betas(stream: Array, left: Array, right: Array) -> Array:
-    """A beta number for each pair of shapes. Working in logs keeps tiny shapes from underflowing."""
+    """A beta number for each pair of shapes. Logs keep tiny shapes from underflowing."""
     out, other = _raised_gammas(stream, left), _raised_gammas(stream, right)
     first, second = uniforms(stream, left.size), uniforms(stream, left.size)
     for i in range(left.size):
