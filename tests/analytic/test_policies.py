@@ -1,0 +1,221 @@
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from analytic import (
+    DecisionTable,
+    Policy,
+    Step,
+    continuous_monitoring,
+    evaluate,
+    lifetime,
+    periodic,
+    plan,
+    rounded,
+)
+from analytic.model import FALLBACKS, POLICIES
+from tests.support import GAMMA, LASER, LAWS, POISSON, items
+
+
+@pytest.mark.parametrize(
+    ("policy", "changes", "rates", "tolerance"),
+    [
+        ("black-box", {}, (1.113370, 0.339289, 2.60627e-4), 1e-5),
+        ("postpone", {}, (1.018810, 0.317471, 2.56608e-4), 1e-5),
+        ("postpone-by-reading", {}, (1.01433, 0.31674), 1e-4),
+        ("tuned", {}, (0.971943, 0.301787), 1e-5),
+        ("joint", {}, (0.945995, 0.293201), 1e-5),
+        ("optimal", {}, (0.88893, 0.27996, 2.3011e-4), 1e-4),
+        ("optimal", {"availability": 0.5}, (0.99088, 0.30726, 2.4453e-4), 1e-4),
+        ("sequential", {"inspection_cost": 0.1}, (0.9271, 0.2980), 2e-3),
+        ("sequential", {"inspection_cost": 0.02}, (0.7515, 0.2535), 2e-3),
+        ("sequential", {"inspection_cost": 0.005}, (0.6700, 0.2341), 2e-3),
+    ],
+)
+def test_reference_cost_rates(policy, changes, rates, tolerance):
+    for item, rate in zip((POISSON, GAMMA, LASER), rates, strict=False):
+        assert plan(replace(item, **changes), policy).cost_rate == pytest.approx(
+            rate, rel=tolerance
+        )
+
+
+def test_reference_decisions():
+    for item, policy, expected in [
+        (POISSON, "tuned", (1.1045, 6, 1.5207)),
+        (GAMMA, "tuned", (3.6622, 0.6096, 4.8862)),
+        (POISSON, "joint", (0.9451, 6, 1.3828)),
+        (GAMMA, "joint", (3.0790, 0.5732, 4.5216)),
+    ]:
+        found = plan(item, policy)
+        assert (found.inspect_at, found.postpone_below, found.postpone_to) == pytest.approx(
+            expected, abs=2e-4
+        )
+    for item, age, held in [(POISSON, 0.896, 0.92737), (GAMMA, 2.942, 0.29195)]:
+        found = plan(item, "optimal")
+        assert found.inspect_at == pytest.approx(age, rel=1e-3)
+        assert plan(
+            item, Policy("optimal", inspect_at=found.black_box.age)
+        ).cost_rate == pytest.approx(held, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("law", "age", "rate"),
+    [
+        ("power", 4.10425, 0.278993),
+        ("wiener", 3.67653, 0.302938),
+        ("inverse-gaussian", 3.75264, 0.342858),
+        ("random", 3.53800, 0.363227),
+    ],
+)
+def test_reference_black_box_of_the_other_laws(law, age, rate):
+    found = plan(LAWS[law], "black-box").black_box
+    assert (found.age, found.cost_rate) == pytest.approx((age, rate), rel=3e-6)
+
+
+def test_the_floor():
+    assert continuous_monitoring(POISSON).cost_rate == pytest.approx(5 / 9, rel=1e-6)
+    floor = continuous_monitoring(GAMMA)
+    assert (floor.cost_rate, floor.replace_at_wear) == pytest.approx((0.2158, 0.797), rel=1e-3)
+
+
+@pytest.mark.parametrize("law", ["power", "random", "random-wiener", "inverse-gaussian"])
+def test_frequent_inspection_comes_near_the_floor_from_above(law):
+    item, floor = LAWS[law], continuous_monitoring(LAWS[law])
+    rate = evaluate(
+        item, periodic(item.typical_life / 100, (floor.replace_at_wear or 0.76) - 0.01)
+    ).cost_rate
+    assert floor.cost_rate < rate < 1.03 * floor.cost_rate
+
+
+def test_the_floor_holds_when_even_an_unworn_item_grows_too_risky():
+    item = replace(GAMMA, wear=replace(GAMMA.wear, beta=0.05, exponent=3), failure_cost=1000)
+    assert 0.99 < continuous_monitoring(item).cost_rate / plan(item, "optimal").cost_rate <= 1
+
+
+@settings(max_examples=15)
+@given(
+    items(regularity=(0, 2.7), ratio=(0.1, 5)),
+    st.sampled_from([1, 1, 0.6]),
+    st.sampled_from([0, 0.01, 0.1]),
+)
+def test_the_order_that_must_hold(item, availability, price):
+    item = replace(item, availability=availability, inspection_cost=price)
+    rates = {
+        name: plan(item, name).cost_rate for name in POLICIES if not name.startswith("postpone-")
+    }
+    rates["floor"] = continuous_monitoring(item).cost_rate
+    orders = [
+        ["floor", "sequential", "optimal", "black-box", "run-to-failure"],
+        ["optimal", "joint", "tuned"],
+    ]
+    if plan(item).inspect_at or not price:  # else postpone spares itself a price that tuned pays
+        orders.append(["tuned", "postpone"])
+    for cheap, dear in (pair for order in orders for pair in pairwise(order)):
+        assert rates[cheap] <= rates[dear] * (1 + 1e-4), (cheap, dear)
+
+
+def test_the_remarks_improve_on_the_papers_policy():
+    twice = plan(POISSON, "postpone-twice")
+    assert twice.table.inspection_ages == pytest.approx({0: 1.104497, 1: 1.716658})
+    assert twice.cost_rate < plan(POISSON).cost_rate
+    waits = [step.wait for step in plan(GAMMA, "postpone-by-reading").table.rules[0].steps]
+    assert waits == sorted(waits, reverse=True)
+
+
+def test_optimal_does_without_an_inspection_that_is_too_dear():
+    found = plan(replace(GAMMA, inspection_cost=0.5), "optimal")
+    assert (found.inspect_at, found.saving) == (None, 0)
+    assert "not worth its price" in found.notes[0]
+
+
+def test_free_sequential_inspection_is_explained_as_continuous_monitoring():
+    found = plan(POISSON, "sequential")
+    assert "continuous monitoring" in found.notes[0]
+    assert 5 / 9 < found.cost_rate < 1.05 * 5 / 9
+
+
+def test_sequential_retries_a_miss_when_that_pays():
+    item = replace(POISSON, inspection_cost=0.02, availability=0.5)
+    assert (
+        plan(item, "sequential").cost_rate
+        < 0.9 * plan(item, Policy("sequential", fallback="replace-now")).cost_rate
+    )
+
+
+@pytest.mark.parametrize("law", ["power", "random-wiener"])
+def test_sequential_says_why_wear_alone_is_not_enough(law):
+    with pytest.raises(ValueError, match=r"decides on .* alone, but"):
+        plan(LAWS[law], "sequential")
+
+
+def test_a_policy_that_cannot_plan_for_reading_error_says_so_and_is_costed_with_it():
+    found = plan(replace(GAMMA, reading_error=0.1))
+    assert found.cost_rate == pytest.approx(0.318816, rel=3e-6)
+    assert found.table == plan(GAMMA).table
+    assert "cannot plan for reading error" in found.notes[0]
+
+
+@pytest.mark.parametrize("item", [POISSON, GAMMA])
+@pytest.mark.parametrize("policy", ["tuned", "joint", "optimal"])
+def test_planning_for_reading_error_beats_ignoring_it(item, policy):
+    blurred = replace(item, reading_error=0.25 * item.threshold)
+    aware = plan(blurred, policy)
+    assert (
+        plan(item, policy).cost_rate
+        < aware.cost_rate
+        < evaluate(blurred, plan(item, policy).table).cost_rate
+    )
+    assert not aware.notes
+
+
+def test_each_fallback_does_what_it_says():
+    item = replace(GAMMA, availability=0.5)
+    fixed = {"inspect_at": 3, "postpone_below": 0.5, "postpone_to": 4.5, "retry_after": 0.25}
+    plans = {name: plan(item, Policy("joint", fallback=name, **fixed)) for name in FALLBACKS}
+    missed = {name: found.table.rules[0].missed for name, found in plans.items()}
+    assert (missed["replace-now"], missed["carry-on"], missed["retry"]) == (
+        Step(0),
+        Step(1.5),
+        Step(0.25, 1),
+    )
+    assert missed["black-box-age"].wait == pytest.approx(0.662164)
+    assert plans["retry"].table.rules[1].steps == (Step(1.25), Step(0))
+    assert min(plans.keys() - {"retry"}, key=lambda name: plans[name].cost_rate) == "best"
+
+
+def test_periodic_inspection_of_poisson_wear_against_a_small_markov_chain():
+    item, counts = replace(POISSON, inspection_cost=0.05), np.arange(10)
+    moves = stats.poisson(5 * 0.4).pmf(counts - counts[:, None])[:6]
+    visits = np.linalg.inv(np.eye(6) - moves[:, :6])[0]
+    survived = moves.sum(axis=1)
+    time = visits @ lifetime(item).uptime(0.4, wear=counts[:6])
+    cost = 1 + visits @ (4 * (1 - survived) + 0.05 * survived)
+    assert evaluate(item, periodic(0.4, 6)).cost_rate == pytest.approx(cost / time, rel=1e-10)
+
+
+@pytest.mark.parametrize("item", [*LAWS.values(), LASER], ids=[*LAWS, "laser"])
+def test_inspections_that_change_nothing_cost_what_running_to_failure_does(item):
+    idle = evaluate(
+        replace(item, availability=0.7), periodic(item.typical_life / 7, 100 * item.threshold)
+    )
+    assert idle.cost_rate == pytest.approx(
+        evaluate(item, DecisionTable(Step(math.inf))).cost_rate, rel=1e-4
+    )
+    assert sum(idle.endings.values()) == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize("item", [POISSON, GAMMA, LASER])
+@pytest.mark.parametrize("policy", ["optimal", "sequential"])
+def test_a_rounded_table_is_short_and_costs_little_more(item, policy):
+    item = replace(item, inspection_cost=0.02)
+    found = plan(item, policy)
+    table = rounded(item, found.table)
+    assert max(len(rule.steps) for rule in table.rules) <= 6
+    assert all(step.wait == float(f"{step.wait:.3g}") for step in table.steps)
+    assert 1 - 1e-4 < evaluate(item, table).cost_rate / found.cost_rate < 1.03

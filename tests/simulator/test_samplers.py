@@ -1,0 +1,111 @@
+import math
+import os
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from analytic import Gamma, InverseGaussian, Item, Poisson, Wiener, lifetime
+from simulator import sample_paths
+from simulator.paths import Wearing
+from simulator.samplers.generator import new_stream
+from tests.support import ALPHA, GAMMA, LAWS, POISSON, assert_near, each_law
+
+# `make deep` raises this to a thousand million.
+LIVES = int(float(os.environ.get("REPRIEVE_LIVES", 1e6)))
+
+
+def lives(item, wait, size=100_000, seed=1, age=0.0):
+    return Wearing(item, new_stream(seed)).advance(age, wait, np.full(size, float(item.threshold)))[
+        1
+    ]
+
+
+def assert_failure_times(drawn, wait, cdf):
+    failed = drawn[drawn < math.inf]
+    assert stats.binomtest(failed.size, drawn.size, min(cdf(wait), 1)).pvalue > ALPHA
+    assert stats.kstest(failed, lambda t: cdf(t) / cdf(wait)).pvalue > ALPHA
+
+
+@pytest.mark.parametrize("shocks", [1, 10, 10_000])
+@pytest.mark.parametrize("share", [0.99, 5])
+def test_poisson_failure_times_follow_equation_6(shocks, share):
+    wait = share * shocks / 5
+    assert_failure_times(
+        lives(Item(Poisson(5), shocks, 1, 5), wait), wait, lambda t: special.gammainc(shocks, 5 * t)
+    )
+
+
+@pytest.mark.parametrize("beta", [0.05, 0.3, 12, 500, 10_000])
+@pytest.mark.parametrize("share", [0.99, 5])
+def test_gamma_failure_times_follow_equation_10(beta, share):
+    wait = share * beta / 2
+    assert_failure_times(
+        lives(Item(Gamma(2, beta), 1, 1, 5), wait), wait, lambda t: special.gammaincc(2 * t, beta)
+    )
+
+
+@pytest.mark.parametrize("exponent", [0.5, 2])
+def test_wear_that_changes_pace_depends_on_age(exponent):
+    wait = (2**exponent + 6) ** (1 / exponent) - 2
+    drawn = lives(Item(Gamma(2, 12, exponent), 1, 1, 5), wait, age=2.0)
+    assert_failure_times(
+        drawn, wait, lambda t: special.gammaincc(2 * ((2 + t) ** exponent - 2**exponent), 12)
+    )
+
+
+@pytest.mark.parametrize("sigma", [0.02, 0.2, 2])
+def test_wiener_paths_that_cross_and_come_back_have_failed(sigma):
+    law = stats.invgauss(5 * sigma**2, scale=sigma**-2)
+    assert_failure_times(lives(Item(Wiener(0.2, sigma), 1, 1, 5), 5.0), 5.0, law.cdf)
+
+
+@pytest.mark.parametrize("eta", [0.05, 12, 2000])
+def test_inverse_gaussian_failure_times(eta):
+    def cdf(t):
+        shape = eta * (0.2 * t) ** 2
+        return stats.invgauss.sf(1, 0.2 * t / shape, scale=shape)
+
+    assert_failure_times(
+        lives(Item(InverseGaussian(0.2, eta), 1, 1, 5), 5.0, size=30_000), 5.0, cdf
+    )
+
+
+@pytest.mark.parametrize("law", list(LAWS)[:6])
+def test_whole_lives_fall_in_a_hundred_quantile_bins_as_they_should(law):
+    item, life = LAWS[law], lifetime(LAWS[law])
+    shares = np.concatenate([[1e-4, 1e-3], np.arange(1, 100) / 100, [1 - 1e-3, 1 - 1e-4]])
+    edges, counts = [0, *map(life.quantile, shares), math.inf], 0
+    wearing = Wearing(item, new_stream(5))
+    for _ in range(LIVES // 20_000):
+        counts += np.histogram(
+            wearing.advance(0.0, math.inf, wearing.thresholds(20_000))[1], edges
+        )[0]
+    assert stats.chisquare(counts, counts.sum() * np.diff([0, *shares, 1])).pvalue > ALPHA
+
+
+@pytest.mark.parametrize("law", list(LAWS)[:5])
+@pytest.mark.parametrize("share", [0.1, 1.2])
+def test_importance_sampling_is_unbiased_for_rare_and_common_failures(law, share):
+    item, size = LAWS[law], 200_000
+    wearing, wait = Wearing(item, new_stream(6)), share * item.typical_life
+    state = np.zeros(size), np.full(size, wait), np.full(size, float(item.threshold))
+    risk = wearing.sampler.draw_risk(wearing.stream, wearing.sampler.parameters, *state)
+    assert_near(risk.mean(), stats.sem(risk), lifetime(item).cdf(wait))
+    assert stats.sem(risk) < 0.03 * risk.mean()
+
+
+@each_law
+def test_sampled_paths_fail_at_exact_times_between_their_ages(item):
+    life = lifetime(item)
+    paths = sample_paths(item, np.linspace(0, life.mean, 4), 5_000, seed=7)
+    assert_failure_times(paths.failure_age, life.mean, life.cdf)
+    assert_near(
+        paths.wear[:, 2].mean(), stats.sem(paths.wear[:, 2]), item.wear.mean_rise(paths.ages[2])
+    )
+
+
+@pytest.mark.parametrize("item", [POISSON, GAMMA])
+def test_a_path_has_failed_exactly_when_it_has_reached_the_threshold(item):
+    paths = sample_paths(item, np.linspace(0.1, 8, 30), 500, seed=8)
+    assert np.array_equal(paths.wear >= item.threshold, paths.failure_age[:, None] <= paths.ages)
