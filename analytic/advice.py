@@ -97,13 +97,13 @@ def _advise(plan: Plan, life: Lifetime, units: pd.DataFrame) -> pd.DataFrame:
     rows, best = np.arange(age.size), net.argmin(axis=1)
     blind = np.where(failure[rows, best] > 1 - 1e-6, math.inf, waits[rows, best])
     blind[(best == 0) | (net[rows, best] >= 0)] = 0
-    blind[failure[:, 0] > 0.5] = 0  # at or past the threshold already
+    spent = reading >= life.ceiling
 
     steps, on_plan = zip(*map(_Chooser(plan, life), age, reading, blind), strict=True)
     elapsed = now - age
     wait = np.maximum([step.wait for step in steps], elapsed)
-    wait = np.where(failure[:, 0] > 0.5, elapsed, wait)
-    inspects = np.array([step.rule is not None for step in steps]) & (failure[:, 0] <= 0.5)
+    wait = np.where(spent, elapsed, wait)
+    inspects = np.array([step.rule is not None for step in steps]) & ~spent
     actions = np.select(
         [inspects, wait == elapsed, wait == math.inf], [INSPECT, REPLACE_NOW, RUN_TO_FAILURE], KEEP
     )
@@ -122,7 +122,7 @@ def _advise(plan: Plan, life: Lifetime, units: pd.DataFrame) -> pd.DataFrame:
         * (passed < 1)
         for level in PERCENTILES
     }
-    basis = np.where(passed >= 1, "worn out", np.where(on_plan, "table", "recomputed"))
+    basis = np.where(spent, "worn out", np.where(on_plan, "table", "recomputed"))
     return units.assign(
         action=actions,
         due_age=age + wait,

@@ -10,6 +10,7 @@ from analytic.model import Duration, Inspectors
 from experiments.fleet_study import scenario_of, simulated, under
 from experiments.plots.curves import fleet_panels
 from experiments.study import Study, script
+from experiments.words import percent
 
 _ITEMS, _KEPT = 200, 0.9
 # Where the scenario has no inspectors, these shares of a typical life stand in for theirs.
@@ -29,10 +30,10 @@ def run(study: Study) -> None:
     )
     load = demand * team.duration.mean
     counts = np.unique(
-        np.linspace(0, math.ceil(load + 3 * math.sqrt(load)) + 1, 10).round().astype(int)
+        np.linspace(0, math.ceil(load + 3 * math.sqrt(load)), 10).round().astype(int)
     )
     fleet = (
-        {} if scenario.fleet else {"horizon": 20 * life, "start": "staggered", "warm_up": 2 * life}
+        {} if scenario.fleet else {"horizon": 40 * life, "start": "staggered", "warm_up": 2 * life}
     )
     variants = [
         (
@@ -50,14 +51,15 @@ def run(study: Study) -> None:
         fleet_panels(table, "inspectors", f"Inspectors (the load is {load:.1f})", axes),
     )
     for policy, rows in table.groupby("policy", sort=False):
-        enough = rows[rows["saving"] >= _KEPT * rows["saving"].iloc[-1]]["inspectors"]
-        if rows["saving"].iloc[-1] > 0:
-            study.find(
-                f"{policy}: {enough.min()} inspectors keep {_KEPT:.0%} of the saving, for a load "
-                f"of {load:.1f}."
-            )
-        else:
-            study.find(f"{policy} saves nothing here, however many inspectors there are.")
+        # The share of inspections made is far less noisy than the saving, which follows it.
+        made, best = 1 - rows["missed"], rows.iloc[-1]
+        enough = rows[made >= _KEPT * made.iloc[-1]].iloc[0]
+        study.find(
+            f"{policy}: for a load of {load:.1f}, {enough.inspectors} inspectors make {_KEPT:.0%} "
+            "of the "
+            f"inspections or more, and save {percent(enough.saving)} where {best.inspectors} save "
+            f"{percent(best.saving)}."
+        )
 
 
 if __name__ == "__main__":

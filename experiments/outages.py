@@ -49,9 +49,10 @@ def run(study: Study) -> None:
     x_axis = "Mean outage in mean lives (0: independent)"
     study.save("outages", table, fleet_panels(table, "outage_length", x_axis, axes, evenly=True))
     for policy, own in table.groupby("policy", sort=False):
-        independent, longest = own.iloc[0], own.iloc[-1]
+        independent, longest = own.iloc[0], own.loc[own["bad_period"].idxmax()]
         study.find(
-            f"{policy}: from independent misses to outages of a mean life, the cost rate goes from "
+            f"{policy}: from independent misses to outages of {longest.outage_length:g} mean "
+            "lives, the cost rate goes from "
             f"{independent.cost_rate:.4g} to {longest.cost_rate:.4g}, and a 1-in-20 period from "
             f"{percent(independent.bad_period, 0)} to {percent(longest.bad_period, 0)} above the "
             "mean."

@@ -22,7 +22,7 @@ from simulator.parallel import derive_seed
 from simulator.paths import Wearing
 from simulator.samplers.generator import new_stream
 
-_CYCLES = 20_000  # few enough for the error bars to show
+_CYCLES = 2_000  # few enough for the error bars to show
 _SIMULATED_EVERY = 6
 
 
@@ -98,7 +98,7 @@ class _Figures:
 
         def lives(start: float, wear: float) -> Array:
             return wearing.advance(
-                start, math.inf, np.full(self.cycles // 10 + 10, item.threshold - wear)
+                start, math.inf, np.full(self.cycles + 50, item.threshold - wear)
             )[1]
 
         new, labels = lives(0.0, 0.0), {"wear": math.nan, "is_level": False}
@@ -147,7 +147,7 @@ class _Figures:
     def convergence(self, case: PaperCase) -> pd.DataFrame:
         """Independent runs of growing length, on both engines."""
         item, planned = case.item, plan(case.item)
-        lengths = np.geomspace(2e3, 1e4 * min(self.cycles, _CYCLES) + 2e3, 16).astype(int).tolist()
+        lengths = np.geomspace(2e3, 1e5 * min(self.cycles, _CYCLES) + 2e3, 16).astype(int).tolist()
         runs = [
             simulate(item, planned.table, cycles=cycles, seed=self.seed()) for cycles in lengths
         ]

@@ -61,6 +61,6 @@ def whole(field: str, value: Any, low: int, high: int) -> int:
 def one_of(field: str, value: Any, choices: Collection[str]) -> None:
     """Require one of `choices`, and suggest the nearest."""
     if not (isinstance(value, str) and value in choices):
-        near = get_close_matches(str(value), list(choices), n=1)
+        near = get_close_matches(str(value).lower(), list(choices), n=1)
         hint = f"; did you mean {near[0]!r}?" if near else ""
         raise FieldError(field, f"must be one of {', '.join(choices)}, got {value!r}{hint}")

@@ -39,9 +39,9 @@ def locate(source: str | Path) -> Path:
 
 def read_document(source: str | Path) -> Document:
     """Parse a TOML or JSON file, or an example by name, and check its format version."""
-    text = decode(read_bytes(locate(source), MAX_BYTES))
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    content = read_bytes(locate(source), MAX_BYTES)
     try:
+        text = decode(content).replace("\r\n", "\n").replace("\r", "\n")
         document = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{source} is not valid TOML or JSON: {error}") from None

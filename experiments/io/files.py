@@ -4,6 +4,7 @@ import codecs
 import json
 import math
 import os
+import re
 import secrets
 import tempfile
 from collections.abc import Iterator
@@ -56,9 +57,23 @@ def is_unicode(content: bytes) -> bool:
     return _unicode_form(content) is not None
 
 
+def refuse_damaged_utf8(content: bytes) -> None:
+    """Read in a code page, one stray byte would turn every accented name into another."""
+    text = content[:5_000_000].decode(errors="replace")
+    stray = text.count("\ufffd")
+    if stray and len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > stray:
+        row = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise ValueError(f"line {row} has a byte that is not UTF-8, as the rest is; retype it")
+
+
 def decode(content: bytes) -> str:
     """Text in Unicode, with or without a byte-order mark, or else in Windows' Western code page."""
-    return content.decode(_unicode_form(content) or "cp1252", errors="replace")
+    if form := _unicode_form(content):
+        return content.decode(form, errors="replace")
+    refuse_damaged_utf8(content)
+    if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
+        raise ValueError("it is in a code page that cannot be told for sure; save it as UTF-8")
+    return content.decode("cp1252")
 
 
 def writable_folder(folder: Path) -> Path:

@@ -47,6 +47,7 @@ def parse(section: type[SectionType], data: Any, where: str = "") -> SectionType
         problem = "is missing"
     else:
         wanted = error["msg"].replace("Input should", "must").replace("a valid", "a")
+        wanted = wanted.replace("a integer", "a whole number")
         wanted = "must be a table of keys" if error["type"] == "model_type" else wanted
         problem = f"{wanted}, got {error['input']!r:.80}"
     raise FieldError(".".join(filter(None, path)), problem)

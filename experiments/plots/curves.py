@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from experiments.plots.style import POLICY_COLOURS, figure
+from experiments.plots.style import POLICY_COLOURS, figure, log_scale
 from experiments.words import Units, labelled
 
 _SHARES = ("saving", "missed", "bad_period", "bad_period_spares")
@@ -110,7 +110,7 @@ def fallback_panels(table: pd.DataFrame, case: str, x_axis: str) -> Figure:
             for axes, fallback in zip(row, fallbacks, strict=True):
                 own = table[(table["planned_for"] == assumption) & (table["fallback"] == fallback)]
                 _policy_curves(axes, own.drop(columns="planned_for"), "availability", "saving")
-                axes.set_title(f"{fallback}, planned for {assumption}")
+                axes.set_title(f"{fallback}\nplanned for {assumption} availability", fontsize=9)
             row[0].set_ylabel("Saving over black box")
         for axes in grid[-1]:
             axes.set_xlabel(x_axis)
@@ -190,8 +190,8 @@ def tolerance_panels(table: pd.DataFrame) -> Figure:
             (saving, "Saving over black box"),
         ):
             axes.axvline(0.005, color="grey", linewidth=0.6)
+            log_scale(axes, "x")
             axes.set(
-                xscale="log",
                 xlabel="Violation of (15) that is tolerated (line: the default)",
                 ylabel=label,
             )

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from analytic import Plan
 from experiments.plots.curves import error_bars
-from experiments.plots.style import POLICY_COLOURS, SERIES_COLOURS, figure
+from experiments.plots.style import POLICY_COLOURS, SERIES_COLOURS, figure, log_scale
 
 _SIMULATION = "simulation, 95% interval"
 _EVENTS = {
@@ -30,7 +30,7 @@ def cost_curves(table: pd.DataFrame, x_axis: str, y_axis: str) -> Figure:
             error_bars(axes, own["x"], own, "simulated", colour)
         axes.plot([], [], "o", color="grey", markersize=3, label=_SIMULATION)
         axes.set(xlabel=x_axis, ylabel=y_axis, xlim=(0, None), ylim=(0, None))
-        axes.legend(loc="upper right")
+        axes.legend(loc="lower right")
     return drawing
 
 
@@ -87,8 +87,10 @@ def convergence(table: pd.DataFrame, case: str) -> Figure:
                 color=colour,
                 label=f"{engine}: actual error",
             )
-        estimate.set(xscale="log", xlabel="Cycles", ylabel="Cost rate", title=case)
-        width.set(yscale="log", xlabel="Cycles", ylabel="Error in the cost rate")
+        log_scale(estimate, "x")
+        log_scale(width, "y")
+        estimate.set(xlabel="Cycles", ylabel="Cost rate", title=case)
+        width.set(xlabel="Cycles", ylabel="Error in the cost rate")
         estimate.legend()
         width.legend()
     return drawing

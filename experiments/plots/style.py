@@ -1,5 +1,6 @@
 """The look that all figures share, and how they are saved."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -53,6 +54,14 @@ def figure(width: float = 6.0, height: float = 4.0) -> Iterator[Figure]:
     """A figure of this size in inches. Draw on it inside the block, where the style holds."""
     with mpl.rc_context(_SETTINGS):
         yield Figure(figsize=(width, height), layout="constrained")
+
+
+def log_scale(axes: Any, name: str) -> None:
+    """Make the "x" or "y" axis logarithmic. The usual labels are maths, which is turned off."""
+    axes.set(**{f"{name}scale": "log"})
+    axis = getattr(axes, f"{name}axis")
+    axis.set_major_formatter(lambda value, _: re.sub(r"e\+?(-?)0?", r"e\1", f"{value:.4g}"))
+    axis.set_minor_formatter("")
 
 
 def check_format(form: str) -> str:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from experiments.plots.curves import error_bars, heat_map
-from experiments.plots.style import POLICY_COLOURS, SERIES_COLOURS, figure
+from experiments.plots.style import POLICY_COLOURS, SERIES_COLOURS, figure, log_scale
 from experiments.words import printable
 
 _MOST_LINES, _MOST_POINTS = 14, 60
@@ -68,7 +68,7 @@ def _lines(table: pd.DataFrame, x: str, others: list[str], numeric: bool) -> Fig
                 and 0 < 30 * table[x].min() < table[x].max()
                 and table[x].median() < table[x].max() / 4
             ):
-                panel.set_xscale("log")
+                log_scale(panel, "x")
         panel.yaxis.set_major_formatter(PercentFormatter(1))
         shown = f" The first {_MOST_LINES} of {len(curves)} curves." * (len(curves) > _MOST_LINES)
         drawing.suptitle(

@@ -14,7 +14,7 @@ import pandas as pd
 
 from analytic.model import FieldError, one_of
 from experiments.io.documents import EXAMPLES
-from experiments.io.files import decode, is_unicode, read_bytes
+from experiments.io.files import decode, is_unicode, read_bytes, refuse_damaged_utf8
 from experiments.io.hints import Hints
 
 MAX_BYTES, MAX_ROWS, MAX_CELLS = 200_000_000, 2_000_000, 30_000_000
@@ -61,7 +61,11 @@ def read_sheet(source: str | Path | pd.DataFrame, hints: Hints) -> Sheet:
         text = _text(content, hints, notes)
         separator = _separator(text)
         cells = _grid(_text_rows(text, separator))
-    cells = cells.fillna("").astype("str").apply(lambda column: column.str.strip(_PADDING))
+    cells = (
+        cells.fillna("")
+        .astype("str")
+        .apply(lambda column: column.str.strip(_PADDING).str.replace("\u00a0", " "))
+    )
     cells.index += 1
     filled = cells != ""
     cells = cells.loc[filled.any(axis=1), filled.any(axis=0)]
@@ -76,7 +80,11 @@ def _check_size(rows: int, columns: int) -> None:
 
 
 def _grid(rows: list[list[str]]) -> pd.DataFrame:
-    _check_size(len(rows), max(map(len, rows), default=0))
+    width = max(map(len, rows), default=0)
+    _check_size(len(rows), width)
+    for row in rows:
+        if len(row) < width:
+            row += [""] * (width - len(row))
     return pd.DataFrame(rows, dtype=object)
 
 
@@ -91,6 +99,7 @@ def _text(content: bytes, hints: Hints, notes: list[str]) -> str:
     elif is_unicode(content):
         text = decode(content)
     else:
+        refuse_damaged_utf8(content)
         code_page = _code_page(content)
         text = content.decode(code_page, errors="replace")
         notes.append(
@@ -98,7 +107,7 @@ def _text(content: bytes, hints: Hints, notes: list[str]) -> str:
             "--encoding."
         )
     if "\0" in text:
-        raise ValueError("it is not a text file or a workbook")
+        raise ValueError("it is not a text file or a workbook: it holds a null byte")
     _check_size(max(text.count("\n"), text.count("\r")) - 1, 1)
     return text
 

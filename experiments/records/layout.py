@@ -112,6 +112,15 @@ def find_columns(sheet: Sheet, hints: Hints) -> Columns:
     head = max(named, key=lambda row: (filled[row], row)) if named else starts[0]
     header, body = list(cells.loc[head]), cells.loc[head + 1 :]
     body = body[~(body == header).all(axis=1)] if named else body
+    if named and head + 1 in valued and not valued[head + 1] and head + 1 < starts[0]:
+        # A row of units under the names belongs to the header.
+        units = cells.loc[head + 1].str.strip("()[]-")
+        if (units.str.len() <= 12).all():
+            header = [
+                f"{name} ({unit})" if unit else name
+                for name, unit in zip(header, units, strict=True)
+            ]
+            body = body.drop(head + 1, errors="ignore")
     roles = _roles(header, hints)
     for role in _HINTED:
         if roles.get(role) == []:

@@ -50,12 +50,7 @@ def _tidied(column: pd.Series) -> pd.DataFrame:
         {"digits": column.where(plain), "suffix": pd.Series(None, column.index, dtype="str")}
     )
     if not plain.all():
-        text = (
-            column[~plain]
-            .str.replace("[\u00a0\u202f\u2009]", " ", regex=True)
-            .str.replace("−", "-")
-            .str.replace("’", "'")
-        )
+        text = column[~plain].str.normalize("NFKC").str.replace("−", "-").str.replace("’", "'")
         found = text.str.extract(_WRITTEN)
         digits = found[0].str.replace(r"[' ](\d{3})", r"\1", regex=True)
         parts.loc[~plain.to_numpy(), ["digits", "suffix"]] = np.stack([digits, found[1]], axis=1)

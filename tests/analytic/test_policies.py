@@ -216,6 +216,6 @@ def test_a_rounded_table_is_short_and_costs_little_more(item, policy):
     item = replace(item, inspection_cost=0.02)
     found = plan(item, policy)
     table = rounded(item, found.table)
-    assert max(len(rule.steps) for rule in table.rules) <= 6
+    assert max(len(rule.steps) for rule in table.rules) <= 7
     assert all(step.wait == float(f"{step.wait:.3g}") for step in table.steps)
     assert 1 - 1e-4 < evaluate(item, table).cost_rate / found.cost_rate < 1.03

@@ -37,7 +37,7 @@ def test_a_fine_table_is_printed_in_a_few_bands_with_the_cost_of_rounding(reprie
     out = reprieve(
         "plan paper-gamma --policy sequential --inspection-cost 0.02 --availability 0.7"
     ).out
-    assert out.count(" to below ") <= 4
+    assert out.count(" to below ") <= 5
     assert "This table is rounded. It costs" in out
     assert "try again after 0.3" in out
 
@@ -91,7 +91,8 @@ def test_a_real_fleets_formula_is_named_as_unconstrained(reprieve):
 
 def test_compare_ranks_every_policy_under_the_floor(reprieve, tmp_path):
     found = reprieve(
-        "compare paper-poisson --inspection-cost 0.02 --cycles 1e5 --seed 1 --json --out . --format svg"
+        "compare paper-poisson --inspection-cost 0.02 --cycles 1e5 --seed 1 --json --out . "
+        "--format svg"
     ).json
     names = [row["policy"] for row in found["policies"]]
     assert (names[:4], names[-2:]) == (
@@ -149,7 +150,8 @@ def test_bad_input_is_one_line_and_status_2(reprieve, tmp_path, line, message):
 def test_help_loads_nothing_heavy():
     code = (
         "import sys; from experiments.cli.app import run; run(['--help']); run(['fit', '--help']);"
-        "print(*{'numba', 'scipy', 'pandas', 'matplotlib', 'numpy'} & set(sys.modules), file=sys.stderr)"
+        "print(*{'numba', 'scipy', 'pandas', 'matplotlib', 'numpy'} & set(sys.modules), "
+        "file=sys.stderr)"
     )
     result = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True

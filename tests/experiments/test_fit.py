@@ -191,7 +191,10 @@ def test_three_commands_take_each_real_file_to_a_report(reprieve, tmp_path, name
 
 
 def test_on_the_lasers_optimal_saves_far_more_than_the_papers_policy(reprieve):
-    line = "fit --process gamma --threshold 10 --replacement-cost 1 --failure-cost 5 --out laser.toml --json"
+    line = (
+        "fit --process gamma --threshold 10 --replacement-cost 1 --failure-cost 5 --out laser.toml "
+        "--json"
+    )
     assert reprieve(line, shared("data/laser.csv")).json["process"] == "gamma"
     savings = [
         reprieve(f"plan laser.toml --policy {name} --bootstrap 0 --json").json["saving"]
@@ -203,7 +206,10 @@ def test_on_the_lasers_optimal_saves_far_more_than_the_papers_policy(reprieve):
 def test_a_falling_gauge_is_spoken_of_in_its_own_readings(reprieve):
     table = records(Gamma(2, 12), AGES, 30, seed=7)
     table.assign(wear=20 - table.wear).to_csv("walls.csv", index=False)
-    line = "fit walls.csv --start 20 --process gamma --replacement-cost 1 --failure-cost 5 --out walls.toml"
+    line = (
+        "fit walls.csv --start 20 --process gamma --replacement-cost 1 --failure-cost 5 --out "
+        "walls.toml"
+    )
     assert "below the 20 of a new one, got 21" in reprieve(line, "--threshold", 21).err
     reprieve(line, "--threshold", 19)
     out = reprieve("plan walls.toml --postpone-below 0.4 --bootstrap 20 --seed 1").out
@@ -220,7 +226,10 @@ def test_users_text_stays_text(reprieve, tmp_path):
     )
     table.to_csv("records.csv", index=False)
     reprieve(
-        "fit records.csv --process gamma --threshold 1 --replacement-cost 1 --failure-cost 5 --out item.toml --money",
+        (
+            "fit records.csv --process gamma --threshold 1 --replacement-cost 1 --failure-cost 5 "
+            "--out item.toml --money"
+        ),
         name,
     )
     out = reprieve("advise item.toml records.csv --out advice.csv").out

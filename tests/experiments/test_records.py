@@ -83,6 +83,8 @@ SAME = {
         CLEAN.set_axis(["Serial No.", "OPERATING HOURS", "Wear (mm)"], axis=1).assign(Notes="ok")
     ),
     "columns in another order": csv(CLEAN[["wear", "unit", "time"]]),
+    "a row of units": csv().replace("wear\n", "wear\n,h,mm\n"),
+    "wide digits": csv().replace("0.47", "０．４７"),
     "shuffled": csv(CLEAN.sample(frac=1, random_state=1)),
     "a repeated row": csv(pd.concat([CLEAN, CLEAN.tail(1)])),
     "merged cells": csv(CLEAN.assign(unit=CLEAN.unit.mask(CLEAN.unit.duplicated()))),
@@ -173,6 +175,7 @@ def test_a_doubtful_file_is_refused_until_a_flag_settles_it(
         ("", "no records"),
         ("unit,time,wear\n", "no rows with a time and a reading"),
         (bytes(range(256)) * 4, "not a text file"),
+        (csv().encode() + b"\xff,1,1", "line 14 has a byte that is not UTF-8"),
         (b"PK\x03\x04 broken", "not a workbook"),
         (csv().replace("0.47", "O.47"), "row 3: the wear 'O.47' is not a number"),
         (csv().replace("0.47", "inf"), "row 3: the wear 'inf' is not a number"),

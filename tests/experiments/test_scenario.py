@@ -91,6 +91,12 @@ def test_a_plan_saved_in_format_1_still_opens(name):
     assert plan(saved.item, saved.policy).cost_rate == pytest.approx(0.88893, rel=1e-5)
 
 
+def test_a_code_page_that_would_garble_names_is_refused(tmp_path):
+    (tmp_path / "mine.toml").write_bytes(GYRO.replace("Gyro", "Гироскоп").encode("cp1251"))
+    with pytest.raises(ValueError, match="save it as UTF-8"):
+        load_scenario(tmp_path / "mine.toml")
+
+
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     path = tmp_path / "table.csv"
     path.write_text("old")

@@ -37,10 +37,11 @@ def run(reprieve, tmp_path, monkeypatch):
 
 
 def test_the_papers_figures_have_simulated_points_on_their_curves(run):
-    run("paper --cycles 3000", "convergence")
+    run("paper --cycles 1000", "convergence")
     for number in range(1, 7):
         points = pd.read_csv(f"figure-{number}.csv").dropna(subset="simulated")
-        assert points.simulated.to_numpy() == pytest.approx(points.formula.to_numpy(), abs=0.17)
+        reach = points.simulated_high - points.simulated_low  # two half-widths: 3.9 standard errors
+        assert ((points.simulated - points.formula).abs() <= 1.3 * reach + 0.015).all()
     assert pd.read_csv("sample-paths.csv").wear.max() <= 1
 
 
@@ -94,8 +95,8 @@ def test_the_level_falls_as_failures_cost_more_and_rises_with_the_tolerance(run,
     monkeypatch.setattr(sensitivity, "_TOLERANCES", (1e-4, 1e-2))
     levels = (
         run("sensitivity paper-gamma --cycles 2e3", "sensitivity")
-        .groupby(["regularity", "cost_ratio"])
-        .level.first()
+        .groupby(["regularity", "cost_ratio"])["level"]
+        .first()
     )
     assert levels[10, 100] < levels[10, 3] < levels[50, 3]
     assert pd.read_csv("tolerance.csv").level.diff()[1] > 0

@@ -127,7 +127,8 @@ def test_after_ctrl_c_the_same_call_continues_with_nothing_lost_or_done_twice(so
 def test_after_a_kill_the_finished_points_are_kept(source):
     code = (
         "import os, sys; from experiments import run_sweep;"
-        "run_sweep(*sys.argv[1:], seed=1, threads=1, progress=lambda done: done > 0.4 and os.kill(os.getpid(), 9))"
+        "run_sweep(*sys.argv[1:], seed=1, threads=1, progress=lambda done: done > 0.4 and "
+        "os.kill(os.getpid(), 9))"
     )
     out = source.with_suffix(".csv")
     assert subprocess.run([sys.executable, "-c", code, source, out]).returncode != 0

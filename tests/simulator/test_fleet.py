@@ -276,7 +276,7 @@ def test_memory_does_not_grow_with_the_horizon():
             tracemalloc.stop()
 
     peak(10)
-    assert peak(7_000) < 1.3 * peak(1_750)
+    assert peak(14_000) < 1.1 * peak(3_500)
 
 
 def test_inspectors_who_are_never_busy_change_nothing():
