@@ -32,12 +32,16 @@ def rounded(item: Item, table: DecisionTable, bands: int = 7) -> DecisionTable:
         wait = round(step.wait, time_digits + (step.wait < 5 * 10.0**-time_digits))
         return replace(step, wait=wait if wait or step.rule is None else float(f"{step.wait:.1g}"))
 
+    def tidy_edge(edge: float) -> float:
+        # Wear that never falls may crowd just above zero, where an edge must not vanish.
+        return round(edge, wear_digits) or (float(f"{edge:.1g}") if law.monotone else 0.0)
+
     def coarsen(rule: Rule) -> Rule:
         if not rule.edges:
             return Rule((), (tidy(rule.steps[0]),))
         choices = list(dict.fromkeys(map(tidy, rule.steps)))
         starts, chosen = _partition(_losses(life, table, rule, choices), bands)
-        edges = np.round(np.array(rule.edges)[starts[1:] - 1], wear_digits)
+        edges = np.array([tidy_edge(rule.edges[start - 1]) for start in starts[1:]])
         distinct = np.diff(edges, prepend=-np.inf) > 0
         return merged(edges[distinct], [choices[k] for k in chosen[np.append(distinct, True)]])
 
@@ -89,7 +93,10 @@ def _losses(life: Lifetime, table: DecisionTable, rule: Rule, choices: list[Step
         np.array([s.rule is None for s in steps]) for steps in (rule.steps, choices)
     )
     losses[~own_kind] /= 10  # much less hangs on when to look again than on when to replace
-    return weights[:, None] * (losses + scale[:, 0] * (own_kind[:, None] != other_kind))
+    losses = weights[:, None] * (losses + scale[:, 0] * (own_kind[:, None] != other_kind))
+    if rule.steps[-1].wait == 0:  # however rare, the most worn items are still replaced at once
+        losses[-1, other[:, 0] > 0] = np.inf
+    return losses
 
 
 def _partition(losses: Array, groups: int) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """Connecting to a dask.distributed cluster."""
 
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,7 +17,7 @@ def connect(address: str | None) -> Iterator[Any]:
         yield None
         return
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         problem = f'needs the dask extra (pip install ".[dask]"), got {address}'
         raise FieldError("scheduler", problem) from None
@@ -24,5 +25,8 @@ def connect(address: str | None) -> Iterator[Any]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise FieldError("scheduler", f"{address} could not be reached: {error}") from None
-    with client:
-        yield client
+    try:
+        with client:
+            yield client
+    except (CancelledError, KilledWorker) as error:
+        raise ConnectionError(f"the cluster at {address} dropped the work: {error!r}") from None

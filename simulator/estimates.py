@@ -109,7 +109,7 @@ def allow_for_few_failures(
     low = min(rate.ci[0], rate.value - rate_per_failure * (failures - fewest))
     high = max(rate.ci[1], rate.value + rate_per_failure * (most - failures))
     warning = (
-        f"Only {failures} failures were seen, so the cost rate's interval is widened to exact "
+        f"Few failures were seen ({failures}), so the cost rate's interval is widened to exact "
         "bounds on that count, and the saving's is not to be trusted. Run more cycles, or use the "
         "kernel with importance sampling."
     )

@@ -1,5 +1,6 @@
 """One kind of equipment: how it wears, what it costs and how it is inspected."""
 
+import math
 from dataclasses import KW_ONLY, dataclass
 
 from analytic.model.checks import FieldError, non_negative, positive, whole, within
@@ -7,6 +8,7 @@ from analytic.model.wear import WearLaw
 
 MIN_REGULARITY, MAX_REGULARITY = 0.01, 100_000
 MAX_COST_RATIO = 1e9
+MAX_DECADES = 30
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,10 @@ class Item:
                 f"must be {MIN_REGULARITY} to {MAX_REGULARITY:,} times the wear's "
                 f"variance-to-mean ratio ({self.wear.dispersion:g}), got {self.threshold:g}",
             )
+        scale = math.log10(self.threshold / self.wear.mean_rate) / self.wear.power
+        if abs(scale) > MAX_DECADES:
+            problem = f"must give a life from 1e-{MAX_DECADES} to 1e{MAX_DECADES} units of time"
+            raise FieldError("threshold", f"{problem}, got one near 1e{scale:.0f}; use other units")
 
     def _check_costs(self) -> None:
         positive("replacement_cost", self.replacement_cost)

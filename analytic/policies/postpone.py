@@ -15,7 +15,9 @@ _CELLS = 400
 NOTHING_TO_POSTPONE = "Nothing can be postponed: no reading is low enough, so do not inspect."
 
 
-def _first_inspection(planner: Planner) -> tuple[Cohort, float, float] | None:
+def _first_inspection(
+    planner: Planner, shared_wait: bool = True
+) -> tuple[Cohort, float, float] | None:
     """Steps 1, 2 and 4 of section 4: who is postponed at T*, w_f, and the wait until T*_wf."""
     planner.assume_exact_readings()
     life, policy, age = planner.life, planner.policy, planner.black_box_inspection()
@@ -26,7 +28,7 @@ def _first_inspection(planner: Planner) -> tuple[Cohort, float, float] | None:
         level = Dominance(life, age).level(policy.tolerance, policy.level_step)
     low = Cohort.at(life, age, level)
     wait = policy.postpone_to - age if policy.postpone_to else low.best_wait(history(life, age))
-    if level == 0 or wait == 0:
+    if level == 0 or (wait == 0 and (shared_wait or not low.wear.size)):
         planner.notes.append(NOTHING_TO_POSTPONE)
         return None
     return low, level, wait
@@ -73,7 +75,7 @@ def _aged(cohort: Cohort, wait: float, below: float) -> Cohort:
 
 def postpone_by_reading(planner: Planner) -> DecisionTable:
     """Remark 4: each reading below w_f has its own age, the minimiser of (23) under (29)."""
-    if (first := _first_inspection(planner)) is None:
+    if (first := _first_inspection(planner, shared_wait=False)) is None:
         return planner.without_inspection()
     low, level, _ = first
     edges = np.append(reading_edges(planner.life, low.age, _BANDS, below=level), level)

@@ -40,7 +40,8 @@ def joint(planner: Planner) -> DecisionTable:
         ages.append(planner.black_box.age)
     free = not policy.inspect_at
     best = min(_polish(planner, _rough(planner, age), move_age=free) for age in ages)
-    if free and planner.black_box.age == math.inf and best.cost_rate > planner.black_box.cost_rate:
+    saves = best.cost_rate < planner.black_box.cost_rate * (1 - 1e-9)
+    if free and planner.black_box.age == math.inf and not saves:
         return planner.without_inspection()
     return _finish(planner, best)
 

@@ -91,5 +91,5 @@ def _action(row: Any) -> str:
     if row.basis == "worn out":
         return "replace now: past the threshold"
     if row.action in ("keep until", "inspect at"):
-        return f"{row.action} age {number(row.due_age)}" if row.time_left else "inspect now"
+        return f"{row.action} {number(row.due_age)}" if row.time_left else "inspect now"
     return row.action

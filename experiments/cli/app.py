@@ -4,6 +4,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 
 import typer
 
@@ -54,7 +55,7 @@ def run(arguments: Sequence[str]) -> int:
     except typer.TyperException as error:
         warn(error.format_message(), "Error")
         return BAD_INPUT
-    except (ValueError, OSError) as error:
+    except (ValueError, OSError, BrokenExecutor) as error:
         warn(str(error), "Error")
         return BAD_INPUT
     if status == INTERRUPTED:

@@ -68,6 +68,8 @@ def command(
     values = {"threshold": _threshold(threshold, units, needed=bool(out)), **values}
     given = {name: value for name, value in values.items() if value is not None}
     missing = [f"--{name.replace('_', '-')}" for name in list(values)[:3] if name not in given]
+    for name in given.keys() & {"replacement_cost", "failure_cost"}:
+        positive(name, given[name])
     # Stand-ins for what is missing let the rest be checked now.
     cost = given.get("replacement_cost", given.get("failure_cost", 2.0) / 2)
     item = Item(

@@ -40,7 +40,13 @@ def show_table(
     last_blank: bool = True,
 ) -> None:
     """Print a table whose first `text_columns` are words and whose others are numbers."""
-    table = Table(box=box.SIMPLE_HEAD, show_header=any(header), pad_edge=False, show_edge=False)
+    table = Table(
+        box=box.SIMPLE_HEAD,
+        show_header=any(header),
+        pad_edge=False,
+        padding=(0, 1, 0, 0),
+        show_edge=False,
+    )
     for number, title in enumerate(header):
         justify: Any = "left" if number < text_columns else "right"
         table.add_column(printable(title), justify=justify, overflow="fold")

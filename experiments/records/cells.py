@@ -79,13 +79,10 @@ def _check_size(rows: int, columns: int) -> None:
         raise ValueError(f"it is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
 
 
-def _grid(rows: list[list[str]]) -> pd.DataFrame:
+def _grid(rows: list[tuple[str, ...]]) -> pd.DataFrame:
     width = max(map(len, rows), default=0)
     _check_size(len(rows), width)
-    for row in rows:
-        if len(row) < width:
-            row += [""] * (width - len(row))
-    return pd.DataFrame(rows, dtype=object)
+    return pd.DataFrame([row + ("",) * (width - len(row)) for row in rows], dtype=object)
 
 
 def _text(content: bytes, hints: Hints, notes: list[str]) -> str:
@@ -123,12 +120,12 @@ def _code_page(content: bytes) -> str:
     return "cp1252" if western or best is None or best.encoding.startswith("utf") else best.encoding
 
 
-def _text_rows(text: str, separator: str) -> list[list[str]]:
+def _text_rows(text: str, separator: str) -> list[tuple[str, ...]]:
     if separator == " ":
         text = re.sub(r"(?m)^[ \t]+", "", text.replace("\t", " "))
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     try:
-        return list(reader)
+        return list(map(tuple, reader))  # unlike lists, tuples are left alone by the collector
     except csv.Error as error:
         raise ValueError(f"row {reader.line_num} cannot be read: {error}") from None
 
@@ -154,7 +151,7 @@ def _as_text(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
-def _workbook_rows(content: bytes, hints: Hints, notes: list[str]) -> list[list[str]]:
+def _workbook_rows(content: bytes, hints: Hints, notes: list[str]) -> list[tuple[str, ...]]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -178,4 +175,4 @@ def _workbook_rows(content: bytes, hints: Hints, notes: list[str]) -> list[list[
     if len(sheets) > 1:
         notes.append(f"The sheet {tables[0].name!r} was read, as the others hold no table.")
     _check_size(tables[0].total_height, tables[0].total_width)
-    return [list(map(_as_text, row)) for row in tables[0].to_python(skip_empty_area=False)]
+    return [tuple(map(_as_text, row)) for row in tables[0].to_python(skip_empty_area=False)]

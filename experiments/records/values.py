@@ -45,7 +45,7 @@ def _grouped(mark: str) -> str:
 
 def _tidied(column: pd.Series) -> pd.DataFrame:
     """Each cell's digits and marks, and any unit written after them."""
-    plain = column.str.fullmatch(_PLAIN)
+    plain = column.str.fullmatch(rf"{_PLAIN}|[-+]?[\d.,]*\d")  # the quick, usual case
     parts = pd.DataFrame(
         {"digits": column.where(plain), "suffix": pd.Series(None, column.index, dtype="str")}
     )

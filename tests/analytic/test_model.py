@@ -33,6 +33,7 @@ def test_a_bad_number_is_refused_by_name_and_value(field, value):
         (lambda: Gamma(2, 12, 9), "exponent .* got 9"),
         (lambda: Item(Poisson(5), 10.5, 1, 5), "threshold must be a whole number .* got 10.5"),
         (lambda: Item(Gamma(2, 1e7), 1, 1, 5), "threshold must be 0.01 to 100,000 times"),
+        (lambda: Item(Gamma(1e-60, 12, 0.2), 1, 1, 5), "near 1e305; use other units"),
         (lambda: replace(GAMMA, failure_cost=1), "failure_cost must be above"),
         (lambda: replace(GAMMA, availability=1.01), "availability .* got 1.01"),
         (lambda: replace(POISSON, threshold_sd=1), "whole count"),

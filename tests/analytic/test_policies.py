@@ -128,6 +128,21 @@ def test_the_remarks_improve_on_the_papers_policy():
     assert waits == sorted(waits, reverse=True)
 
 
+def test_each_reading_is_postponed_even_if_the_level_is_too_high_for_one_shared_wait():
+    assert plan(GAMMA, Policy("postpone", postpone_below=1)).saving == 0
+    assert plan(GAMMA, Policy("postpone-by-reading", postpone_below=1)).saving > 0.1
+
+
+def test_no_policy_inspects_an_item_that_does_not_age():
+    item = replace(POISSON, threshold=1)
+    assert {plan(item, name).table for name in POLICIES} == {DecisionTable(Step(math.inf))}
+
+
+def test_rounding_keeps_edges_that_lie_just_above_zero():
+    item = replace(GAMMA, wear=replace(GAMMA.wear, beta=0.01), failure_cost=1000)
+    assert rounded(item, plan(item, "optimal").table).rules[0].edges[0] > 0
+
+
 def test_optimal_does_without_an_inspection_that_is_too_dear():
     found = plan(replace(GAMMA, inspection_cost=0.5), "optimal")
     assert (found.inspect_at, found.saving) == (None, 0)
@@ -217,5 +232,6 @@ def test_a_rounded_table_is_short_and_costs_little_more(item, policy):
     found = plan(item, policy)
     table = rounded(item, found.table)
     assert max(len(rule.steps) for rule in table.rules) <= 7
+    assert table.rules[0].steps[-1] == found.table.rules[0].steps[-1]
     assert all(step.wait == float(f"{step.wait:.3g}") for step in table.steps)
     assert 1 - 1e-4 < evaluate(item, table).cost_rate / found.cost_rate < 1.03

@@ -127,7 +127,7 @@ def test_a_plain_run_that_sees_few_failures_widens_its_interval_and_warns():
     planned = plan(item)
     run = simulate(item, planned.table, cycles=10_000, seed=7, variance_reduction="none")
     assert run.ci[0] <= planned.cost_rate <= run.ci[1]
-    assert "Only 0 failures" in run.warnings[0]
+    assert "Few failures were seen (0)" in run.warnings[0]
 
 
 def test_a_wait_beyond_any_life_runs_to_failure():
