@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: validate test results benchmark
+.PHONY: validate test results benchmark deep
 
 validate: .venv/installed
 	$(BIN)/reprieve validate
@@ -18,6 +18,10 @@ results: .venv/installed
 
 benchmark: .venv/installed
 	$(BIN)/reprieve benchmark
+
+deep: .venv/installed-dev
+	$(BIN)/reprieve validate --cycles 1e9
+	REPRIEVE_LIVES=1e9 $(BIN)/pytest -q -n auto tests/simulator/test_samplers.py -k whole_lives
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -11,7 +11,7 @@ from simulator.kernel.moments import COLUMNS, add_products, record_black_box, re
 from simulator.kernel.program import Setting, Steps
 from simulator.samplers.generator import Array
 
-BLOCK = 32_768 + 72  # not a power of two, or the block's arrays would share cache sets
+BLOCK = 32_768 - 72  # not a power of two, or the block's arrays would share cache sets
 MAX_WAVES = 200_000
 
 

@@ -15,7 +15,7 @@ from simulator.samplers.generator import Array, uniforms
 from simulator.samplers.selection import places_of, take
 from simulator.samplers.variates import normals
 
-TILE = 2048  # draws at a time: few enough to stay in cache
+TILE = 4096  # draws at a time: few enough to stay in cache
 
 
 class Cycles(NamedTuple):
@@ -77,18 +77,16 @@ def wave(
     """
     zero: Any = np.int64(0)  # for a literal 0, numba would compile the callees twice
     size, counts = counts[0], (zero, counts[1])
+    # These stay as they are for every tile of new items.
+    ages, waits = np.zeros(min(size, TILE)), np.full(min(size, TILE), steps.wait[0])
+    gaps = np.full(ages.size, setting.threshold)
     for start in range(0, size, TILE):
-        end = min(start + TILE, size)
-        tile, age, wait = (
-            cycles.working[start:end],
-            np.zeros(end - start),
-            np.full(end - start, steps.wait[0]),
-        )
-        if new:
-            gap = draw_thresholds(stream, setting.threshold, setting.threshold_sd, tile.size)
-        else:
-            gap = np.empty(tile.size)
+        tile = cycles.working[start : min(start + TILE, size)]
+        age, wait, gap = ages[: tile.size], waits[: tile.size], gaps[: tile.size]
+        if not new:
             _gather(steps, cycles, tile, until, age, wait, gap)
+        elif setting.threshold_sd:
+            gap = draw_thresholds(stream, setting.threshold, setting.threshold_sd, tile.size)
         if setting.importance:
             risk = draw_risk(stream, parameters, age, wait, gap)
             for i in range(tile.size):
