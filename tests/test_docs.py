@@ -1,0 +1,95 @@
+"""The docs' examples run, and print what the docs say.
+
+A `toml` block that starts with a file's name is written to that file. In a `console` block, each
+line after a command must be a line of its output. A `pycon` block is a doctest.
+"""
+
+import ast
+import doctest
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from experiments.io import schema
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "results/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def pages_with(marker):
+    chosen = [page for page in PAGES if marker in text_of(page)]
+    return pytest.mark.parametrize("page", chosen, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@pages_with("```console")
+def test_commands(page, reprieve):
+    for language, block in re.findall(r"```(toml|console)\n(.*?)```", text_of(page), re.DOTALL):
+        if language == "toml":
+            Path(block.split()[1]).write_text(block, encoding="utf-8")
+            continue
+        for session in block.split("$ reprieve ")[1:]:
+            command, *expected = session.splitlines()
+            result = reprieve(command)
+            assert result.status == 0, result.err
+            printed = [line.split() for line in result.out.splitlines()]
+            for line in expected:
+                assert line.split() in printed, result.out
+
+
+@pages_with("```pycon")
+def test_python(page):
+    outcome = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
+    assert (outcome.failed, outcome.attempted > 0) == (0, True)
+
+
+@pages_with("](")
+def test_links(page):
+    for target in re.findall(r"\]\(([^)#]+)", text_of(page)):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("package", ["analytic", "simulator", "experiments"])
+def test_every_public_name_loads_and_is_documented(package):
+    for statement in ast.parse(text_of(f"{package}/__init__.pyi")).body:
+        name = statement.names[0].name
+        assert callable(getattr(__import__(package), name))
+        assert f"`{name}`" in text_of("docs/reference/python.md")
+
+
+def test_every_scenario_key_is_documented():
+    sections = [
+        each
+        for each in vars(schema).values()
+        if isinstance(each, type) and issubclass(each, schema.Section)
+    ]
+    keys = {
+        key
+        for section in sections
+        if section is not schema.RecordsSection
+        for key in section.model_fields
+    }
+    documented = set(
+        re.findall(r"\w+", text_of("docs/reference/files.md") + text_of("docs/guides/sweeps.md"))
+    )
+    assert keys <= documented
+
+
+def test_the_headline_tables_are_the_results():
+    checks = pd.read_csv(ROOT / "results/validation.csv").query(
+        "quantity == '(28)' and source == 'kernel'"
+    )
+    for row in checks.itertuples():
+        assert f"| {row.formula:.4f} | {row.value:.4f} ± {1.96 * row.std_error:.4f} |" in text_of(
+            "README.md"
+        )
+    savings = pd.read_csv(ROOT / "results/compare.csv").query("saving > 0").groupby("policy").saving
+    for policy, own in savings:
+        assert f"| `{policy}` | {own.iloc[0]:.1%} | {own.iloc[1]:.1%} |" in text_of(
+            "results/README.md"
+        )
