@@ -8,7 +8,7 @@ import pandas as pd
 
 from analytic.model import FALLBACKS, POLICIES, Item, Policy
 from experiments.plots.curves import fallback_panels
-from experiments.study import Study, Trial, crossing, script
+from experiments.study import Study, Trial, crossing, floors, script
 from experiments.unavailability import AVAILABILITIES, AXIS
 
 _INSPECTING = [name for name, settings in POLICIES.items() if "fallback" in settings]
@@ -59,8 +59,9 @@ def run(study: Study) -> None:
         ]
     ]
     for number, (case, own) in enumerate(table.groupby("case", sort=False), start=1):
+        floor = floors({case: study.cases[case]}, "availability", (0, 1))["saving"].iloc[0]
         study.save(
-            f"fallbacks-{number}", own.drop(columns="case"), fallback_panels(own, case, AXIS)
+            f"fallbacks-{number}", own.drop(columns="case"), fallback_panels(own, case, AXIS, floor)
         )
 
     rows, keys = [], ["case", "policy", "fallback", "planned_for"]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model, model_validator
 
-from analytic.model import PROCESSES, DecisionTable, Duration, FieldError, Rule, Step
+from analytic.model import PROCESSES, DecisionTable, Duration, FieldError, Policy, Rule, Step
 from experiments.io.hints import Hints
 
 FORMAT = 1
@@ -81,16 +81,8 @@ class InspectionSection(Section):
     reading_error: float = 0.0
 
 
-class PolicySection(Section):
-    name: str = "postpone"
-    replace_at: float | None = None
-    inspect_at: float | None = None
-    postpone_below: float | None = None
-    postpone_to: float | None = None
-    tolerance: float | None = None
-    level_step: float | None = None
-    fallback: str | None = None
-    retry_after: float | None = None
+_policy_keys: dict[str, Any] = {key.name: (key.type, key.default) for key in fields(Policy)}
+PolicySection: Any = create_model("PolicySection", __base__=Section, **_policy_keys)
 
 
 class StepSection(Section):

@@ -99,7 +99,7 @@ def policy_panels(
     return drawing
 
 
-def fallback_panels(table: pd.DataFrame, case: str, x_axis: str) -> Figure:
+def fallback_panels(table: pd.DataFrame, case: str, x_axis: str, floor: float) -> Figure:
     """A column for each fall-back, and a row for each availability that was planned for."""
     fallbacks, assumptions = table["fallback"].unique(), table["planned_for"].unique()
     with figure(12, 8) as drawing:
@@ -111,12 +111,13 @@ def fallback_panels(table: pd.DataFrame, case: str, x_axis: str) -> Figure:
                 own = table[(table["planned_for"] == assumption) & (table["fallback"] == fallback)]
                 _policy_curves(axes, own.drop(columns="planned_for"), "availability", "saving")
                 axes.set_title(f"{fallback}\nplanned for {assumption} availability", fontsize=9)
+                axes.axhline(floor, color=POLICY_COLOURS["floor"], linestyle=":", linewidth=1.2)
             row[0].set_ylabel("Saving over black box")
         for axes in grid[-1]:
             axes.set_xlabel(x_axis)
-        grid[0, 0].set_ylim(-0.15, 0.01 + 1.05 * table["saving"].max())
+        grid[0, 0].set_ylim(-0.15, 0.01 + 1.05 * floor)
         drawing.suptitle(f"{case}: what follows a missed inspection")
-        _legend(drawing, table, _simulation_key())
+        _legend(drawing, table, _key("floor", linestyle=":"), _simulation_key())
     return drawing
 
 

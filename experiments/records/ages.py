@@ -1,5 +1,7 @@
 """From a source to rows of unit, time and reading, with dates turned into ages."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
@@ -10,7 +12,8 @@ import pandas as pd
 from analytic.model import FieldError
 from experiments.io.hints import DAYS, Hints
 from experiments.records.cells import read_sheet
-from experiments.records.layout import find_columns, unit_in
+from experiments.records.headers import unit_in
+from experiments.records.layout import find_columns
 from experiments.records.values import dates, is_missing, looks_like_dates, numbers
 
 Source: TypeAlias = str | Path | pd.DataFrame
@@ -28,6 +31,18 @@ class Rows:
     wear_unit: str
     undated: bool
     notes: list[str]
+
+
+@contextmanager
+def naming(source: Source) -> Iterator[None]:
+    """Put the file's name into errors."""
+    name = "the records" if isinstance(source, pd.DataFrame) else str(source)
+    try:
+        yield
+    except FieldError as error:
+        raise FieldError(error.field, f"{error.problem} ({name})") from None
+    except ValueError as error:
+        raise ValueError(str(error) if name in str(error) else f"{name}: {error}") from None
 
 
 def read_rows(source: Source, hints: Hints, today: str | None = None) -> Rows:

@@ -11,8 +11,8 @@ from analytic.fitting.estimation import CANDIDATES, POWER, Fit, fit_law, why_not
 from analytic.fitting.increments import Increments
 from analytic.model import FieldError, WearLaw, one_of
 from experiments.io.hints import Hints
-from experiments.records.ages import Source
-from experiments.records.lives import Records, naming, read_records
+from experiments.records.ages import Source, naming
+from experiments.records.histories import Records, read_records
 from experiments.words import amount, interval, number
 
 _FEWEST_RISES, _FEW_RISES = 3, 30

@@ -8,7 +8,7 @@ import pytest
 
 from experiments import read_readings
 from experiments.io.hints import Hints
-from experiments.records.lives import read_records
+from experiments.records.histories import read_records
 from experiments.words import Units
 
 CLEAN = pd.DataFrame(
@@ -95,6 +95,11 @@ SAME = {
     "a unit in each row, no names": WIDE.to_csv(index=False),
     "a unit in each column": WIDE.T.to_csv(),
     "a numbered unit in each column": WIDE.T.set_axis([1, 2, 3], axis=1).to_csv(),
+    "numbered columns under a blank corner": WIDE.T.set_axis([1, 2, 3], axis=1)
+    .rename_axis(None)
+    .to_csv(),
+    "named columns under a blank corner": WIDE.T.rename_axis(None).to_csv(),
+    "numbered rows under a blank corner": WIDE.set_axis([1, 2, 3]).to_csv(),
     "replaced, and the age starts again": csv(CLEAN.assign(unit="A")),
     "replaced, and the clock runs on": csv(RELAY),
     "replaced, with installation dates": dated("%Y-%m-%d").replace("\nB,", "\nA,"),
@@ -149,6 +154,7 @@ DOUBTFUL = [
         [1, 2],
     ),
     ("unit,when,wear\nA,1,1\nA,3,2\n", "time_column is needed", {"time_column": "when"}, [1, 2]),
+    ("1,2,3\n2,3,5\n3,5,6\n", "layout is needed", {"layout": "unit-columns"}, [1] * 6),
     ("1,5,0.2\n1,7,0.4\n2,5,0.3\n", "layout is needed", {"layout": "long"}, [5, 5, 2]),
     ("unit,time,wear\nA,1,9\nA,3,8\nA,4,6\n", "start is needed", {"start": 10}, [1, 2, 1]),
     (
