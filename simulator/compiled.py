@@ -24,19 +24,22 @@ _CACHE = _cache_folder()
 
 def _compiler(*fastmath: str, **options: Any) -> Callable[[Callable[..., Any]], Any]:
     # NumPy's error model drops the test for division by zero, which blocks vectorising.
-    options |= {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": set(fastmath)}
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
-        try:
-            return numba.njit(**options)(function)
-        finally:
-            numba.config.CACHE_DIR = usual
-
-    return decorate
+    return numba.njit(nogil=True, error_model="numpy", fastmath=set(fastmath), **options)
 
 
-compiled = _compiler("contract", _nrt=True)
+def entry_point(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and cache it on disk with all that it calls.
+
+    It must have one signature: two processes that cache different ones at once can mix them up.
+    """
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+    try:
+        return _compiler("contract", _nrt=True, cache=True)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+compiled = _compiler("contract", _nrt=True, no_cfunc_wrapper=True)
 #: For a function that makes no arrays. Counting references to them would triple a loop's time.
 in_place = _compiler("contract", _nrt=False, no_cfunc_wrapper=True)
 #: For a scalar function that must vanish into its caller's loop.

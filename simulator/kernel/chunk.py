@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.compiled import compiled
+from simulator.compiled import entry_point
 from simulator.kernel.cycles import new_cycles, place_failures, resume, wave
 from simulator.kernel.moments import COLUMNS, add_products, record_black_box, record_policy
 from simulator.kernel.program import Setting, Steps
@@ -15,7 +15,7 @@ BLOCK = 32_768 - 72  # not a power of two, or the block's arrays would share cac
 MAX_WAVES = 200_000
 
 
-@compiled
+@entry_point
 def run_chunk(
     stream: Array,
     draw_rise: Any,

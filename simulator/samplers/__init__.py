@@ -1,6 +1,6 @@
 """Exact samplers, one file for each wear law.
 
-Such a file has three compiled functions. Each takes a stream, the law's parameters in the order
+Such a file has three compiled entry points. Each takes a stream, the law's parameters in the order
 of its fields, and arrays with an entry for each item, of its `age` and the `wait` ahead of it:
 
 - `draw_rise(stream, parameters, age, wait)`: the rise over the wait, and the highest rise on the
@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analytic.model import Item, WearLaw
-from simulator.compiled import compiled
+from simulator.compiled import compiled, entry_point
 from simulator.samplers.generator import Array
 from simulator.samplers.variates import gammas
 
@@ -50,7 +50,7 @@ def is_endless(item: Item, wait: Any) -> Any:
     return wait > item.wear.time_to_rise(1e4 * (item.threshold + item.wear.dispersion))
 
 
-@compiled
+@entry_point
 def draw_thresholds(stream: Array, mean: float, sd: float, size: int) -> Array:
     """The thresholds of new items: gamma-distributed, or all the same if `sd` is negligible."""
     if sd < 1e-6 * mean:

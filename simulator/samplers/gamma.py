@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator.compiled import compiled
+from simulator.compiled import compiled, entry_point
 from simulator.samplers.elementary import exp, log
 from simulator.samplers.gamma_bridge import crossing_shapes
 from simulator.samplers.generator import Array
@@ -19,7 +19,7 @@ def _shapes(parameters: Array, age: Array, wait: Array) -> Array:
     return out
 
 
-@compiled
+@entry_point
 def draw_rise(stream: Array, parameters: Array, age: Array, wait: Array) -> tuple[Array, Array]:
     rise, scale = gammas(stream, _shapes(parameters, age, wait)), 1 / parameters[1]
     for i in range(rise.size):
@@ -27,7 +27,7 @@ def draw_rise(stream: Array, parameters: Array, age: Array, wait: Array) -> tupl
     return rise, rise
 
 
-@compiled
+@entry_point
 def draw_crossing(
     stream: Array, parameters: Array, age: Array, wait: Array, gap: Array, rise: Array
 ) -> Array:
@@ -40,7 +40,7 @@ def draw_crossing(
     return out
 
 
-@compiled
+@entry_point
 def draw_risk(stream: Array, parameters: Array, age: Array, wait: Array, gap: Array) -> Array:
     shape = _shapes(parameters, age, wait)
     out = gammas(stream, shape)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulator.compiled import compiled
+from simulator.compiled import entry_point
 from simulator.samplers.elementary import exp
 from simulator.samplers.generator import Array, uniforms
 from simulator.samplers.variates import inverse_gaussian, normals
@@ -13,7 +13,7 @@ from simulator.samplers.variates import inverse_gaussian, normals
 _HALVINGS = 44
 
 
-@compiled
+@entry_point
 def draw_rise(stream: Array, parameters: Array, age: Array, wait: Array) -> tuple[Array, Array]:
     drift, eta = parameters
     rise, choice = normals(stream, wait.size), uniforms(stream, wait.size)
@@ -23,7 +23,7 @@ def draw_rise(stream: Array, parameters: Array, age: Array, wait: Array) -> tupl
     return rise, rise
 
 
-@compiled
+@entry_point
 def draw_crossing(
     stream: Array, parameters: Array, age: Array, wait: Array, gap: Array, rise: Array
 ) -> Array:
@@ -42,7 +42,7 @@ def draw_crossing(
     return wait * (out + width / 2)
 
 
-@compiled
+@entry_point
 def draw_risk(stream: Array, parameters: Array, age: Array, wait: Array, gap: Array) -> Array:
     drift, eta = parameters
     out, choice = normals(stream, wait.size), uniforms(stream, wait.size)

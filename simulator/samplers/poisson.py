@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from simulator.compiled import compiled
+from simulator.compiled import entry_point
 from simulator.samplers.counts import poissons
 from simulator.samplers.generator import Array
 from simulator.samplers.variates import betas
 
 
-@compiled
+@entry_point
 def draw_rise(stream: Array, parameters: Array, age: Array, wait: Array) -> tuple[Array, Array]:
     shocks = poissons(stream, parameters[0] * wait)
     return shocks, shocks
 
 
-@compiled
+@entry_point
 def draw_crossing(
     stream: Array, parameters: Array, age: Array, wait: Array, gap: Array, rise: Array
 ) -> Array:
@@ -24,7 +24,7 @@ def draw_crossing(
     return wait * betas(stream, gap, rise - gap + 1)
 
 
-@compiled
+@entry_point
 def draw_risk(stream: Array, parameters: Array, age: Array, wait: Array, gap: Array) -> Array:
     mean = parameters[0] * wait
     faster = np.maximum(mean, gap)

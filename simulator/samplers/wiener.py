@@ -2,7 +2,7 @@
 
 import math
 
-from simulator.compiled import compiled, inlined
+from simulator.compiled import entry_point, inlined
 from simulator.samplers.elementary import exp, log
 from simulator.samplers.generator import Array, uniforms
 from simulator.samplers.variates import inverse_gaussian, normals
@@ -14,7 +14,7 @@ def _peak(rise: float, variance: float, uniform: float) -> float:
     return (rise + math.sqrt(rise**2 - 2 * variance * log(uniform))) / 2
 
 
-@compiled
+@entry_point
 def draw_rise(stream: Array, parameters: Array, age: Array, wait: Array) -> tuple[Array, Array]:
     drift, sigma = parameters
     rise, peak = normals(stream, wait.size), uniforms(stream, wait.size)
@@ -25,7 +25,7 @@ def draw_rise(stream: Array, parameters: Array, age: Array, wait: Array) -> tupl
     return rise, peak
 
 
-@compiled
+@entry_point
 def draw_crossing(
     stream: Array, parameters: Array, age: Array, wait: Array, gap: Array, rise: Array
 ) -> Array:
@@ -38,7 +38,7 @@ def draw_crossing(
     return out
 
 
-@compiled
+@entry_point
 def draw_risk(stream: Array, parameters: Array, age: Array, wait: Array, gap: Array) -> Array:
     drift, sigma = parameters
     out, uniform = normals(stream, wait.size), uniforms(stream, wait.size)

@@ -10,7 +10,7 @@ from analytic import DecisionTable
 from experiments import validate as module
 from experiments.paper_cases import GAMMA, POISSON
 from experiments.validate import DEFAULT_CYCLES, Check, Runner, judge
-from simulator.compiled import compiled
+from simulator.compiled import entry_point
 from simulator.samplers import gamma
 
 
@@ -77,7 +77,7 @@ def at_the_next_decision(stream, parameters, age, wait, gap, rise):
 
 
 def test_failures_noticed_only_at_the_next_decision_are_caught(monkeypatch):
-    monkeypatch.setattr(gamma, "draw_crossing", compiled(at_the_next_decision))
+    monkeypatch.setattr(gamma, "draw_crossing", entry_point(at_the_next_decision))
     assert {("(1)", "kernel"), ("(28)", "kernel"), ("mean cycle", "fleet")} <= failures(GAMMA)
 
 

@@ -5,9 +5,23 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from analytic import Gamma, InverseGaussian, Item, Poisson, Wiener, lifetime
-from simulator import sample_paths
+from analytic import (
+    Crews,
+    Duration,
+    Fleet,
+    Gamma,
+    Group,
+    InverseGaussian,
+    Item,
+    Poisson,
+    Wiener,
+    lifetime,
+    periodic,
+)
+from simulator import sample_paths, simulate, simulate_fleet
+from simulator.kernel.chunk import run_chunk
 from simulator.paths import Wearing
+from simulator.samplers import draw_thresholds, sampler_of
 from simulator.samplers.generator import new_stream
 from tests.support import ALPHA, GAMMA, LAWS, POISSON, assert_near, each_law
 
@@ -103,6 +117,20 @@ def test_sampled_paths_fail_at_exact_times_between_their_ages(item):
     assert_near(
         paths.wear[:, 2].mean(), stats.sem(paths.wear[:, 2]), item.wear.mean_rise(paths.ages[2])
     )
+
+
+@each_law
+def test_cached_functions_have_one_signature_so_that_processes_cannot_mix_them_up(item):
+    table = periodic(item.typical_life / 3, item.threshold / 2)
+    simulate(item, table, cycles=100)
+    simulate_fleet(
+        Group(item, table, 3, ages=(0, 1, 2), wear=(0, 0, 0)),
+        Fleet(20, crews=Crews(1, Duration(1, 1))),
+    )
+    sample_paths(item, [1, 2], 3)
+    assert {
+        len(each.signatures) for each in (*sampler_of(item.wear)[1:], run_chunk, draw_thresholds)
+    } == {1}
 
 
 @pytest.mark.parametrize("item", [POISSON, GAMMA])
