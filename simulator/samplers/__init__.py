@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analytic.model import Item, WearLaw
-from simulator.compiled import compiled, entry_point
+from simulator.compiled import entry_point
 from simulator.samplers.generator import Array
 from simulator.samplers.variates import gammas
 
