@@ -72,7 +72,7 @@ class Draws:
     def _rises(self, wait: float) -> Callable[[], tuple[float, float]]:
         def block(size: int) -> Iterator[tuple[float, float]]:
             rise, peak = self._draw(
-                self.wearing.sampler.draw_rise, np.zeros(size), np.full(size, wait)
+                self.wearing.sampler.draw_rise, np.zeros(size), np.full(size, float(wait))
             )
             return zip(rise.tolist(), peak.tolist(), strict=True)
 

@@ -125,7 +125,7 @@ def test_cached_functions_have_one_signature_so_that_processes_cannot_mix_them_u
     simulate(item, table, cycles=100)
     simulate_fleet(
         Group(item, table, 3, ages=(0, 1, 2), wear=(0, 0, 0)),
-        Fleet(20, crews=Crews(1, Duration(1, 1))),
+        Fleet(20, crews=Crews(1, Duration(1))),
     )
     sample_paths(item, [1, 2], 3)
     assert {
