@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from analytic import Plan, evaluate, rounded
 from analytic.model import DecisionTable, Step
+from experiments.io.scenario import Scenario
 from experiments.words import Units, amount, number, percent
 
 _FINE_POLICIES = ("postpone-by-reading", "optimal", "sequential")
@@ -36,6 +37,22 @@ def shop_floor(plan: Plan) -> ShopFloor:
         table = rounded(plan.item, plan.table)
         return ShopFloor(table, evaluate(plan.item, table).cost_rate)
     return ShopFloor(plan.table, plan.cost_rate)
+
+
+def fleet_notes(scenario: Scenario) -> list[str]:
+    """What figures for an item on its own leave out of the scenario's fleet."""
+    fleet, notes = scenario.fleet, []
+    if fleet and fleet.outages:
+        notes.append(
+            "These figures take the outages as independent misses, with the equipment working "
+            f"{percent(fleet.outages.availability, 0)} of the time."
+        )
+    if fleet and (fleet.inspectors or fleet.crews or any(kind.spares for kind in scenario.kinds)):
+        notes.append(
+            "These figures leave out waits for inspectors, crews and spares. "
+            "Simulate the fleet to include them."
+        )
+    return notes
 
 
 def rounding_note(plan: Plan, shown: ShopFloor) -> str:

@@ -41,7 +41,8 @@ def report(
     progress: Progress | None = None,
 ) -> str:
     """The page for one kind of a scenario. `resamples` is for the bootstrap of a fitted item."""
-    seed, chosen, units = choose_seed(seed), scenario.kind(kind), scenario.units
+    lone = scenario.without_fleet()
+    seed, chosen, units = choose_seed(seed), lone.kind(kind), scenario.units
     planned = plan(chosen.item, chosen.policy)
     shown, own = (
         describe.shop_floor(planned),
@@ -55,9 +56,9 @@ def report(
     comparison = compare(
         chosen.item, own, cycles=cycles, seed=derive_seed(seed, 1), progress=part(0.5)
     )
-    alone = replace(scenario, kinds=(replace(chosen, policy=planned.table),))
+    checked = replace(lone, kinds=(replace(chosen, policy=planned.table),))
     check = run_scenario(
-        alone, "kernel", cycles=cycles or _CYCLES, seed=derive_seed(seed, 2)
+        checked, "kernel", cycles=cycles or _CYCLES, seed=derive_seed(seed, 2)
     ).simulation
     missed = _missed_inspections(planned, (cycles or _CYCLES) // 4 + 2, derive_seed(seed, 3))
     fleet: Any = scenario.fleet and run_scenario(scenario, seed=derive_seed(seed, 4)).simulation
@@ -85,6 +86,7 @@ def report(
         better=_better(planned, comparison.table),
         cautions=[
             *planned.notes,
+            *describe.fleet_notes(scenario),
             *evidence.notes,
             *(fitted.warnings if fitted else ()),
             *check.warnings,

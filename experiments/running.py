@@ -1,6 +1,6 @@
 """From a scenario to a simulation, with the formula's answer beside it."""
 
-from dataclasses import asdict, dataclass, fields, is_dataclass, replace
+from dataclasses import asdict, dataclass, fields, is_dataclass
 from typing import Any
 
 import simulator
@@ -63,12 +63,6 @@ def _plain(value: Any) -> Any:
     return asdict(value) if is_dataclass(value) and not isinstance(value, type) else value
 
 
-def plan_kind(kind: Kind, fleet: Fleet | None) -> Plan:
-    """A kind's plan. In a fleet with outages it reckons with the share of time that they take."""
-    up = fleet.outages.availability if fleet and fleet.outages else 1
-    return plan(replace(kind.item, availability=kind.item.availability * up), kind.policy)
-
-
 def run_scenario(scenario: Scenario, engine: str | None = None, **options: Any) -> Run:
     """Plan each kind and simulate. `options` are those of `simulate` or `simulate_fleet`.
 
@@ -80,9 +74,10 @@ def run_scenario(scenario: Scenario, engine: str | None = None, **options: Any) 
         raise FieldError("kind", "is needed, as the kernel simulates one kind at a time")
     fleet = (scenario.fleet or Fleet()) if engine == "fleet" else None
     groups, plans, rates, notes = [], list[Plan | None](), [], []
-    for kind in scenario.kinds:
+    lone_kinds = scenario.without_fleet().kinds
+    for kind, lone in zip(scenario.kinds if fleet else lone_kinds, lone_kinds, strict=True):
         try:
-            planned = plan_kind(kind, fleet)
+            planned = plan(lone.item, lone.policy)
             figures = (
                 planned.evaluation
                 if planned.item == kind.item

@@ -51,7 +51,7 @@ class Study:
             return {case.name: case.item for case in (POISSON, GAMMA)}
         return {
             kind.name or self.scenario.name or "your item": kind.item
-            for kind in self.scenario.kinds
+            for kind in self.scenario.without_fleet().kinds
         }
 
     @property

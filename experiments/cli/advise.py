@@ -33,6 +33,7 @@ def command(
 ) -> None:
     """Say what to do with each unit in service, most urgent first."""
     from analytic import advise, plan
+    from experiments.describe import fleet_notes
     from experiments.records import read_readings
 
     if readings is None:  # the item is all flags, so the one argument is the readings
@@ -40,7 +41,7 @@ def command(
             raise ValueError("advise needs a scenario and then a file of readings")
         readings, item = item.source, ItemFlags(None, item.values)
     scenario = item.scenario()
-    chosen, units = scenario.kind(kind), scenario.units
+    chosen, units = scenario.without_fleet().kind(kind), scenario.units
     if out and writable_file(out).resolve() == Path(readings).resolve():
         raise ValueError(f"{out} is the readings file, which would be overwritten")
     latest = read_readings(readings, units, today, **hints)
@@ -49,6 +50,8 @@ def command(
     advice.insert(2, "reading", units.reading(advice["wear"]))
     for note in latest.attrs["notes"]:
         warn(note)
+    for note in fleet_notes(scenario):
+        warn(note, "Note")
     if out:
         write_table(out, advice, digits=6)
         warn(str(out), "Saved")

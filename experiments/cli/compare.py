@@ -32,17 +32,20 @@ def command(
 ) -> None:
     """Rank every policy for an item, by formula and by simulation."""
     from experiments.compare import as_text, compare
+    from experiments.describe import fleet_notes
     from experiments.plots.comparison import ranking
     from experiments.plots.style import check_format
     from experiments.study import Study
 
     scenario = item.scenario(table=table)
-    chosen = scenario.kind(kind)
+    chosen = scenario.without_fleet().kind(kind)
     check_format(figure_format)
     out = out and writable_folder(out)
     own = chosen.policy if isinstance(chosen.policy, DecisionTable) else None
     with progress("Comparing") as update:
         result = compare(chosen.item, own, cycles=cycles, seed=seed, progress=update)
+    for note in fleet_notes(scenario):
+        warn(note, "Note")
     if json:
         floor, *policies = result.table.to_dict("records")
         show_json(

@@ -27,15 +27,16 @@ def command(
 ) -> None:
     """Work out a policy: what to do, what it costs and what it saves."""
     from analytic import plan
-    from experiments.describe import shop_floor
+    from experiments.describe import fleet_notes, shop_floor
     from experiments.io.documents import write_document
     from experiments.io.scenario import kind_document
 
     scenario = item.scenario()
     if save:
         writable_file(save)
-    several = kind is None and len(scenario.kinds) > 1 and not (save or json)
-    for chosen in scenario.kinds if several else [scenario.kind(kind)]:
+    lone = scenario.without_fleet()
+    several = kind is None and len(lone.kinds) > 1 and not (save or json)
+    for chosen in lone.kinds if several else [lone.kind(kind)]:
         result = plan(chosen.item, chosen.policy)
         shown, sureness = shop_floor(result), None
         if bootstrap or (scenario.records and bootstrap is None):
@@ -66,6 +67,8 @@ def command(
             document = kind_document(result.item, result.table, scenario.name, scenario.units)
             write_document(save, document, f"A plan under the {result.policy} policy.")
             warn(str(save), "Saved")
+    for note in fleet_notes(scenario):
+        warn(note, "Note")
 
 
 def _document(plan: "Plan", shown: "ShopFloor") -> dict[str, Any]:

@@ -57,6 +57,7 @@ def command(
     """Simulate a policy, and compare the result with the formula."""
     from experiments.cli.show_run import show_run
     from experiments.cluster import connect
+    from experiments.describe import fleet_notes
     from experiments.running import run_scenario
 
     fleet_flags = {"items": items, "horizon": horizon, "replications": replications}
@@ -73,8 +74,6 @@ def command(
     for name, value in foreign.get(engine, {}).items():
         if value is not None:
             raise FieldError(name, f"does not apply to the {engine} engine, got {value}")
-    if engine == "kernel" and scenario.fleet:
-        warn("the kernel simulates items one by one, and leaves out the scenario's fleet")
 
     options: dict[str, Any] = {
         "cycles": cycles,
@@ -99,6 +98,8 @@ def command(
         run = run_scenario(scenario, engine, client=client, progress=update, **options)
     for warning in run.simulation.warnings:
         warn(warning)
+    for note in fleet_notes(scenario) if engine == "kernel" else ():
+        warn(note, "Note")
     if json:
         show_json(run.document())
     else:

@@ -96,10 +96,19 @@ class Scenario:
             raise FieldError("kind", f"is needed, as the scenario has several: {', '.join(names)}")
         return self.kinds[0]
 
+    def without_fleet(self) -> "Scenario":
+        """What plans are made for: items on their own, with any outages as independent misses."""
+        up = self.fleet.outages.availability if self.fleet and self.fleet.outages else 1
+        kinds = (
+            replace(kind, item=replace(kind.item, availability=kind.item.availability * up))
+            for kind in self.kinds
+        )
+        return replace(self, kinds=tuple(kinds), fleet=None)
+
     @property
     def item(self) -> Item:
-        """The item of a scenario with one kind."""
-        return self.kind().item
+        """The item of a scenario with one kind, without its fleet."""
+        return self.without_fleet().kind().item
 
     @property
     def policy(self) -> Policy | DecisionTable:

@@ -5,6 +5,9 @@ import sys
 import pandas as pd
 import pytest
 
+from analytic import plan
+from experiments import load_scenario, run_scenario
+from experiments.io.documents import EXAMPLES
 from tests.support import assert_near
 
 ITEM = "--process gamma --alpha 2 --beta 12 --threshold 1 --replacement-cost 1 --failure-cost 5"
@@ -22,6 +25,32 @@ def test_plan_as_json(reprieve):
     keys = ("cost_rate", "inspect_at", "postpone_below", "postpone_to")
     assert [found[key] for key in keys] == pytest.approx([1.01881, 1.104497, 4, 1.716658])
     assert (found["policy"], found["table"]["first"]["rule"]) == ("postpone", 0)
+
+
+def test_every_command_allows_for_a_fleets_outages(reprieve, tmp_path):
+    paper = (EXAMPLES / "paper-poisson.toml").read_text()
+    (tmp_path / "half.toml").write_text(f"{paper}\n[outages]\nperiod = 2\nwindows = [[0, 1]]\n")
+    half_missed = pytest.approx(1.063608)  # the reference value at an availability of 0.5
+    planned = reprieve("plan half.toml --json --save saved.toml")
+    assert planned.json["cost_rate"] == half_missed
+    assert "working 50% of the time" in planned.err
+    assert reprieve("plan saved.toml --json").json["cost_rate"] == half_missed
+    assert plan(load_scenario("half.toml").item).cost_rate == half_missed
+    kernel = reprieve("simulate half.toml --engine kernel --cycles 1e5 --seed 1 --json").json
+    assert kernel["analytic_cost_rate"] == half_missed
+    assert_near(kernel["cost_rate"], kernel["std_error"], 1.063608)
+    ranked = reprieve("compare half.toml --cycles 1e4 --seed 1 --json").json["policies"]
+    assert {row["policy"]: row["cost_rate"] for row in ranked}["postpone"] == half_missed
+    reprieve("report half.toml --cycles 1e4 --seed 1")
+    assert "assumes that 50% of inspections" in (tmp_path / "report.html").read_text()
+
+
+def test_the_fleet_runs_the_table_that_plan_prints(reprieve):
+    printed = reprieve("plan gyro --policy optimal --json").json
+    scenario = load_scenario("gyro", {"policy.name": "optimal", "fleet.replications": 2})
+    (simulated,) = run_scenario(scenario, seed=1, threads=1).plans
+    assert simulated.item.availability == pytest.approx(1 / 3)
+    assert simulated.table.first.wait == printed["table"]["first"]["wait"]
 
 
 def test_never_is_null(reprieve):
