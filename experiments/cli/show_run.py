@@ -20,9 +20,9 @@ def _row(name: str, figure: Estimate, digits: int = 4) -> tuple[str, str, str]:
     return name, number(figure.value, digits), interval(figure.ci, digits)
 
 
-def _share(name: str, figure: Estimate) -> tuple[str, str, str]:
-    ends = "–" if math.isnan(figure.ci[0]) else " to ".join(percent(end, 2) for end in figure.ci)
-    return name, percent(figure.value, 2), ends
+def _share(name: str, figure: Estimate, decimals: int = 2) -> tuple[str, str, str]:
+    ends = " to ".join(percent(end, decimals) for end in figure.ci)
+    return name, percent(figure.value, decimals), "–" if math.isnan(figure.ci[0]) else ends
 
 
 def show_run(run: Run, units: Units) -> None:
@@ -74,7 +74,7 @@ def _show_fleet(result: Any, units: Units) -> None:
         _row(f"Failures {per}", result.failures),
         _row(f"Spares used {per}", result.spares_used),
     ]
-    rows += [_share("Availability", result.availability)]
+    rows += [_share("Availability", result.availability, 4)]
     rows += [
         _share(f"Inspections missed: {cause}", share) for cause, share in result.misses.items()
     ]

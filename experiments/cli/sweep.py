@@ -78,7 +78,7 @@ def command(
         return
     rows = [
         (
-            *(str(row[axis]) for axis in result.axes),
+            *(_label(row[axis]) for axis in result.axes),
             number(row["analytic_cost_rate"], 5),
             number(row["cost_rate"], 5),
             interval((row["ci_low"], row["ci_high"]), 5),
@@ -93,3 +93,7 @@ def command(
     )
     resumed = f", {result.resumed:,} of them from an earlier run" * bool(result.resumed)
     say(f"{len(table):,} points{resumed}, seed {result.seed}. Wrote {out} and {plot}.")
+
+
+def _label(value: object) -> str:
+    return number(value, 6) if isinstance(value, float) else str(value)
