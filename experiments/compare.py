@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from analytic import continuous_monitoring, plan
-from analytic.model import POLICIES, DecisionTable, Item
+from analytic.model import POLICIES, DecisionTable, Item, Policy
+from analytic.planning import OWN_TABLE
 from experiments.study import FLOOR, Study, both_ways, script
 from experiments.words import number, percent
 from simulator.limits import check_run_length
@@ -26,17 +27,21 @@ class Comparison:
 
 def compare(
     item: Item,
-    own: DecisionTable | None = None,
+    own: Policy | DecisionTable | None = None,
     *,
     cycles: int | None = None,
     seed: int | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Plan, cost and simulate every policy, and your `own` table if you have one."""
+    """Plan, cost and simulate every policy, and your `own` if it is a table or has settings."""
     check_run_length(cycles, None)
     seed, rows, notes = choose_seed(seed), [], []
-    policies: list[str | DecisionTable] = [*POLICIES, *([own] if own else [])]
-    for index, policy in enumerate(policies):
+    policies: dict[str, Policy | DecisionTable] = {name: Policy(name) for name in POLICIES}
+    if own and own not in policies.values():
+        policies[OWN_TABLE] = own
+        if isinstance(own, Policy):
+            notes.append(f"{OWN_TABLE}: {own.name} with your settings. The rest use the defaults.")
+    for index, (name, policy) in enumerate(policies.items()):
         if progress:
             progress(index / len(policies))
         try:
@@ -44,12 +49,12 @@ def compare(
         except ValueError as error:
             notes.append(f"Left out: {error}.")
             continue
-        notes += [f"{planned.policy}: {note}" for note in planned.notes]
+        notes += [f"{name}: {note}" for note in planned.notes]
         rates = {
             key: getattr(planned.evaluation, key) for key in ("failure_rate", "inspection_rate")
         }
         row = both_ways(planned, cycles or DEFAULT_CYCLES, derive_seed(seed, index))
-        rows.append({"policy": planned.policy, **row, **rates})
+        rows.append({"policy": name, **row, **rates})
     floor, black_box = continuous_monitoring(item).cost_rate, plan(item, "black-box").cost_rate
     rows.sort(key=lambda row: row["cost_rate"])
     table = pd.DataFrame(

@@ -11,7 +11,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from analytic import Plan, evaluate, plan
-from analytic.model import DecisionTable
 from experiments import describe
 from experiments.compare import as_text, compare
 from experiments.evidence import evidence_for, sureness_rows
@@ -44,17 +43,14 @@ def report(
     lone = scenario.without_fleet()
     seed, chosen, units = choose_seed(seed), lone.kind(kind), scenario.units
     planned = plan(chosen.item, chosen.policy)
-    shown, own = (
-        describe.shop_floor(planned),
-        chosen.policy if isinstance(chosen.policy, DecisionTable) else None,
-    )
+    shown = describe.shop_floor(planned)
 
     def part(start: float) -> Progress | None:
         return progress and (lambda done: progress(start + done / 2))
 
     evidence = evidence_for(scenario, chosen, planned, resamples, derive_seed(seed, 0), part(0))
     comparison = compare(
-        chosen.item, own, cycles=cycles, seed=derive_seed(seed, 1), progress=part(0.5)
+        chosen.item, chosen.policy, cycles=cycles, seed=derive_seed(seed, 1), progress=part(0.5)
     )
     checked = replace(lone, kinds=(replace(chosen, policy=planned.table),))
     check = run_scenario(

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from analytic.model import DecisionTable
 from experiments.cli.options import (
     Cycles,
     FigureFormat,
@@ -41,9 +40,8 @@ def command(
     chosen = scenario.without_fleet().kind(kind)
     check_format(figure_format)
     out = out and writable_folder(out)
-    own = chosen.policy if isinstance(chosen.policy, DecisionTable) else None
     with progress("Comparing") as update:
-        result = compare(chosen.item, own, cycles=cycles, seed=seed, progress=update)
+        result = compare(chosen.item, chosen.policy, cycles=cycles, seed=seed, progress=update)
     for note in fleet_notes(scenario):
         warn(note, "Note")
     if json:

@@ -53,6 +53,13 @@ def test_the_fleet_runs_the_table_that_plan_prints(reprieve):
     assert simulated.table.first.wait == printed["table"]["first"]["wait"]
 
 
+def test_compare_ranks_a_policy_with_its_own_settings_as_well(reprieve):
+    found = reprieve("compare gyro --cycles 1e4 --seed 1 --json").json
+    rates = {row["policy"]: row["cost_rate"] for row in found["policies"]}
+    assert rates["table"] == reprieve("plan gyro --json").json["cost_rate"] < rates["postpone"]
+    assert any("postpone with your settings" in note for note in found["notes"])
+
+
 def test_never_is_null(reprieve):
     found = reprieve("plan paper-poisson --threshold 1 --json").json
     assert (found["black_box"]["age"], found["table"]["first"]["wait"], found["cost_rate"]) == (
