@@ -21,7 +21,7 @@ benchmark: .venv/installed
 
 deep: .venv/installed-dev
 	$(BIN)/reprieve validate --cycles 1e9
-	REPRIEVE_LIVES=1e9 $(BIN)/pytest -q -n auto tests/simulator/test_samplers.py -k whole_lives
+	REPRIEVE_LIVES=1e9 $(BIN)/pytest -q -n auto tests/simulator/samplers/test_samplers.py -k whole_lives
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,6 +1,8 @@
-from .advice import advise as advise
-from .evaluation import Evaluation as Evaluation
-from .evaluation import evaluate as evaluate
+from .advice.next_step import advise as advise
+from .costing.evaluation import Evaluation as Evaluation
+from .costing.evaluation import evaluate as evaluate
+from .costing.monitoring import continuous_monitoring as continuous_monitoring
+from .life.random_threshold import lifetime as lifetime
 from .model import Calendar as Calendar
 from .model import Crews as Crews
 from .model import DecisionTable as DecisionTable
@@ -19,8 +21,6 @@ from .model import Spares as Spares
 from .model import Step as Step
 from .model import Wiener as Wiener
 from .model import periodic as periodic
-from .monitoring import continuous_monitoring as continuous_monitoring
-from .planning import Plan as Plan
-from .planning import plan as plan
-from .random_threshold import lifetime as lifetime
-from .rounding import rounded as rounded
+from .policies.planning import Plan as Plan
+from .policies.planning import plan as plan
+from .policies.rounding import rounded as rounded

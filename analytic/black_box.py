@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytic.forecast import Forecast, history
-from analytic.life import Lifetime
+from analytic.costing.forecast import Forecast, history
+from analytic.life.lifetime import Lifetime
 from analytic.quadrature import Array, Values
 
 

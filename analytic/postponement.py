@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from analytic.forecast import Forecast, History, history, wait_grid
-from analytic.life import Lifetime
+from analytic.costing.forecast import Forecast, History, history, wait_grid
+from analytic.life.lifetime import Lifetime
 from analytic.quadrature import Array, Values
 
 TOLERANCE = 0.005

@@ -6,7 +6,7 @@ import pandas as pd
 
 from analytic import continuous_monitoring, plan
 from analytic.model import POLICIES, DecisionTable, Item, Policy
-from analytic.planning import OWN_TABLE
+from analytic.policies.planning import OWN_TABLE
 from experiments.study import FLOOR, Study, both_ways, script
 from experiments.words import number, percent
 from simulator.limits import check_run_length

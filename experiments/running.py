@@ -5,9 +5,9 @@ from typing import Any
 
 import simulator
 from analytic import Plan, evaluate, plan
+from analytic.costing.walk import BeyondFormulasError
 from analytic.model import DecisionTable, FieldError, Fleet, Group, one_of
-from analytic.planning import OWN_TABLE
-from analytic.walk import BeyondFormulasError
+from analytic.policies.planning import OWN_TABLE
 from experiments.io.scenario import Kind, Scenario
 
 ENGINES = ("kernel", "fleet")

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from analytic.forecast import Forecast, history
+from analytic.costing.forecast import Forecast, history
+from analytic.life.readings import reading_edges
 from analytic.model import DecisionTable, Step
 from analytic.policies.inspection_age import best_age
 from analytic.policies.planner import Planner, fill_empty, merged
 from analytic.quadrature import Array
-from analytic.readings import reading_edges
 
 _SEARCH_BANDS, _FINAL_BANDS, _BLURRED_BANDS = 40, 200, 120
 NOT_WORTH_IT = "The inspection is not worth its price, so this plan does without it."

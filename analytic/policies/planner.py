@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from analytic.black_box import best_black_box
-from analytic.evaluation import evaluate
-from analytic.forecast import Forecast
+from analytic.costing.evaluation import evaluate
+from analytic.costing.forecast import Forecast
+from analytic.life.random_threshold import lifetime
+from analytic.life.readings import band_chances, inspected, pooled, reading_edges
 from analytic.model import DecisionTable, FieldError, Item, Policy, Rule, Step
 from analytic.quadrature import Array
-from analytic.random_threshold import lifetime
-from analytic.readings import band_chances, inspected, pooled, reading_edges
 
 _FEWEST_CELLS = 20
 

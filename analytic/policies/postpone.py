@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from analytic.forecast import history
+from analytic.costing.forecast import history
+from analytic.life.readings import pooled, reading_edges
 from analytic.model import DecisionTable, Rule, Step
 from analytic.policies.planner import Planner, fill_empty, merged
 from analytic.postponement import Cohort, Dominance
-from analytic.readings import pooled, reading_edges
 
 _BANDS = 200
 _CELLS = 400

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.forecast import refined, refinement, wait_grid
+from analytic.costing.forecast import refined, refinement, wait_grid
+from analytic.costing.monitoring import continuous_monitoring
 from analytic.model import DecisionTable, FieldError, Policy, Step
-from analytic.monitoring import continuous_monitoring
 from analytic.policies.optimal import optimal
 from analytic.policies.planner import Planner, merged
 from analytic.quadrature import Array

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from analytic.forecast import history
+from analytic.costing.forecast import history
+from analytic.life.readings import reading_edges
 from analytic.model import DecisionTable, Rule, Step
 from analytic.policies.inspection_age import best_age
 from analytic.policies.planner import Planner
 from analytic.policies.postpone import NOTHING_TO_POSTPONE
-from analytic.readings import reading_edges
 
 _LEVELS = 48
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from analytic.life import Lifetime, Survivors
+from analytic.life.lifetime import Lifetime, Survivors
 from analytic.quadrature import Array
 
 _BLUR = np.array([-6, -4, -2.5, -1, 0, 1, 2.5, 4, 6])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytic.life import Lifetime, Survivors
+from analytic.life.lifetime import Lifetime, Survivors
 from analytic.quadrature import Array, gauss_legendre
 
 ORDER = 4

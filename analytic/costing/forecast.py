@@ -8,7 +8,7 @@ from numpy.polynomial import Chebyshev
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
-from analytic.life import Lifetime
+from analytic.life.lifetime import Lifetime
 from analytic.quadrature import Array, Values
 
 _COARSE, _REFINEMENT = 96, 8

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from analytic.life import Lifetime
+from analytic.life.lifetime import Lifetime
+from analytic.life.random_threshold import lifetime
+from analytic.life.readings import band_chances, inspected
 from analytic.model import DecisionTable, Item, Rule, Step, whole
 from analytic.policies.planner import merged
 from analytic.quadrature import Array
-from analytic.random_threshold import lifetime
-from analytic.readings import band_chances, inspected
 
 _MISSES = 8  # in a row, that are followed when two steps are compared
 

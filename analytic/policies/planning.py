@@ -1,12 +1,28 @@
 """From an item and a policy to a costed plan."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from analytic.black_box import BlackBox
-from analytic.evaluation import Evaluation, evaluate
+from analytic.costing.evaluation import Evaluation, evaluate
 from analytic.model import DecisionTable, Item, Policy
-from analytic.policies import OPTIMISERS, Planner
+from analytic.policies.optimal import optimal
+from analytic.policies.planner import Planner
+from analytic.policies.postpone import postpone, postpone_by_reading, postpone_twice
+from analytic.policies.sequential import sequential
+from analytic.policies.two_bands import joint, tuned
 
+OPTIMISERS: dict[str, Callable[[Planner], DecisionTable]] = {
+    "run-to-failure": Planner.run_to_failure,
+    "black-box": Planner.without_inspection,
+    "postpone": postpone,
+    "postpone-twice": postpone_twice,
+    "postpone-by-reading": postpone_by_reading,
+    "tuned": tuned,
+    "joint": joint,
+    "optimal": optimal,
+    "sequential": sequential,
+}
 OWN_TABLE = "table"
 _ONE_LEVEL = ("postpone", "postpone-twice", "postpone-by-reading", "tuned", "joint")
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from analytic.costing.walk import COUNTED, Arrivals, BeyondFormulasError, Walk
+from analytic.costing.wear_grid import WearGrid
+from analytic.life.readings import band_breaks
 from analytic.quadrature import Array
-from analytic.readings import band_breaks
-from analytic.walk import COUNTED, Arrivals, BeyondFormulasError, Walk
-from analytic.wear_grid import WearGrid
 
 MAX_LAYOUTS = 100
 MAX_AGES = 2_000

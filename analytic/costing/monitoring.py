@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from analytic.life import Lifetime
+from analytic.life.lifetime import Lifetime
+from analytic.life.random_threshold import RandomThresholdLifetime, lifetime
 from analytic.model import Item
 from analytic.quadrature import GRADING, Array, gauss_legendre
-from analytic.random_threshold import RandomThresholdLifetime, lifetime
 
 
 @dataclass(frozen=True)

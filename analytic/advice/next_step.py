@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pandas as pd
 
-from analytic.forecast import refined, wait_grid
-from analytic.life import Lifetime
+from analytic.costing.forecast import refined, wait_grid
+from analytic.life.lifetime import Lifetime
+from analytic.life.random_threshold import lifetime
 from analytic.model import FieldError, Step, whole
-from analytic.planning import Plan
+from analytic.policies.planning import Plan
 from analytic.quadrature import Array
-from analytic.random_threshold import lifetime
 
 MAX_UNITS = 100_000
 PERCENTILES = (10, 50, 90)

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analytic.chain import later_totals
-from analytic.life import Lifetime
+from analytic.costing.chain import later_totals
+from analytic.costing.walk import INSPECTIONS, MISSES, TIME, Walk
+from analytic.life.lifetime import Lifetime
+from analytic.life.random_threshold import RandomThresholdLifetime, lifetime
+from analytic.life.readings import inspected
 from analytic.model import DecisionTable, Ending, Item
 from analytic.quadrature import Array
-from analytic.random_threshold import RandomThresholdLifetime, lifetime
-from analytic.readings import inspected
-from analytic.walk import INSPECTIONS, MISSES, TIME, Walk
 
 
 @dataclass(frozen=True)

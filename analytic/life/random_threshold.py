@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaincc, gammainccinv, gammaincinv, ndtr, xlogy
 
-from analytic.life import Formula, Lifetime
+from analytic.life.lifetime import Formula, Lifetime
 from analytic.model import Item
 from analytic.quadrature import GRADING, Array, Values, gauss_legendre, panels
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.life import Lifetime
+from analytic.life.lifetime import Lifetime
+from analytic.life.readings import band_chances
 from analytic.model import DecisionTable, Ending
 from analytic.quadrature import Array
-from analytic.readings import band_chances
 
 # What is counted: each Ending, and then these.
 TIME, INSPECTIONS, MISSES, COUNTED = range(len(Ending), len(Ending) + 4)

@@ -1,0 +1,1 @@
+"""What to do with each unit in service."""

@@ -1,0 +1,1 @@
+"""How long an item lasts from any age and wear, and what an inspection sees."""
