@@ -1,6 +1,14 @@
-"""What people run: scenario and record files, studies, sweeps and the command line."""
+"""The research: a script for each study. The product itself is `reprieve`."""
 
-import lazy_loader
+from typing import Any
 
-# Names are listed in __init__.pyi and load on first use, which keeps `reprieve --help` instant.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+import reprieve
+
+#: Release 0.1.0 offered these here, and programs written for it still find them.
+__all__ = ["fit_records", "load_scenario", "read_readings", "run_scenario", "run_sweep"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        return getattr(reprieve, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,6 +1,6 @@
 """`python -m experiments` is the `reprieve` command."""
 
-from experiments.cli.app import main
+from experiments.support.commands.app import main
 
 if __name__ == "__main__":
     main()

@@ -7,8 +7,8 @@ from itertools import product
 import pandas as pd
 
 from analytic.model import FALLBACKS, POLICIES, Item, Policy
-from experiments.plots.curves import fallback_panels
-from experiments.study import Study, Trial, crossing, floors, script
+from experiments.support.plots.panels import fallback_panels
+from experiments.support.study import Study, Trial, crossing, floors, script
 from experiments.unavailability import AVAILABILITIES, AXIS
 
 _INSPECTING = [name for name, settings in POLICIES.items() if "fallback" in settings]

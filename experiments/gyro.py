@@ -1,10 +1,10 @@
 """The paper's gyro example: does postponing save spares?"""
 
 from analytic.model import Policy
-from experiments.fleet_study import scenario_of, simulated, under
-from experiments.plots.comparison import policy_bars
-from experiments.study import Study, script
-from experiments.words import labelled, percent
+from experiments.support.fleets import scenario_of, simulated, under
+from experiments.support.plots.panels import policy_bars
+from experiments.support.study import Study, script
+from reprieve.formatting import labelled, percent
 
 _POLICIES = (
     Policy("black-box"),

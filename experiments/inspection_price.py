@@ -8,8 +8,8 @@ import pandas as pd
 
 from analytic import plan
 from analytic.model import POLICIES, Item
-from experiments.plots.curves import policy_panels
-from experiments.study import Study, Trial, floors, script
+from experiments.support.study import Study, Trial, floors, script
+from reprieve.present.plots.curves import policy_panels
 
 _INSPECTING = [name for name, settings in POLICIES.items() if "fallback" in settings]
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from analytic import plan
 from analytic.model import Duration, Inspectors
-from experiments.fleet_study import scenario_of, simulated, under
-from experiments.plots.curves import fleet_panels
-from experiments.study import Study, script
-from experiments.words import percent
+from experiments.support.fleets import scenario_of, simulated, under
+from experiments.support.plots.panels import fleet_panels
+from experiments.support.study import Study, script
+from reprieve.formatting import percent
 
 _ITEMS, _KEPT = 200, 0.9
 # Where the scenario has no inspectors, these shares of a typical life stand in for theirs.

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from analytic.model import Crews, Duration
-from experiments.fleet_study import scenario_of, simulated, under
-from experiments.plots.curves import fleet_panels
-from experiments.study import Study, script
-from experiments.words import amount, labelled, percent
+from experiments.support.fleets import scenario_of, simulated, under
+from experiments.support.plots.panels import fleet_panels
+from experiments.support.study import Study, script
+from reprieve.formatting import amount, labelled, percent
 
 _DELAYS = (0, 0.01, 0.025, 0.05, 0.075, 0.1)  # in typical lives
 _POLICIES = ("black-box", "postpone", "joint", "optimal")

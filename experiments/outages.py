@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from analytic import lifetime
 from analytic.model import Duration, Outages
-from experiments.fleet_study import scenario_of, simulated, under
-from experiments.plots.curves import fleet_panels
-from experiments.study import Study, script
-from experiments.words import percent
+from experiments.support.fleets import scenario_of, simulated, under
+from experiments.support.plots.panels import fleet_panels
+from experiments.support.study import Study, script
+from reprieve.formatting import percent
 
 _AVAILABILITY = 0.5
 _LENGTHS = (0.01, 0.05, 0.2, 1.0)  # the mean outage, in mean lives

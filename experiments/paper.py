@@ -13,9 +13,9 @@ from analytic.black_box import age_replacement_rate
 from analytic.model import DecisionTable, Fleet, Group, Step
 from analytic.postponement import Dominance, conditional_rate, remaining_sf
 from analytic.quadrature import Array
-from experiments.paper_cases import CASES, GAMMA, POISSON, PaperCase
-from experiments.plots import paper as draw
-from experiments.study import Row, Study, script
+from experiments.support.paper_cases import CASES, GAMMA, POISSON, PaperCase
+from experiments.support.plots import paper as draw
+from experiments.support.study import Row, Study, script
 from simulator import Estimate, sample_paths, simulate, simulate_fleet
 from simulator.conditional import simulate_conditional
 from simulator.parallel import derive_seed

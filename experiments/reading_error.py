@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 
 from analytic import plan
 from analytic.model import Item
-from experiments.plots.curves import policy_panels
-from experiments.study import Study, Trial, floors, script
+from experiments.support.study import Study, Trial, floors, script
+from reprieve.present.plots.curves import policy_panels
 
 _ERRORS = (0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8)  # as shares of the threshold
 _POLICIES = ("postpone", "postpone-twice", "postpone-by-reading", "tuned", "joint", "optimal")

@@ -10,9 +10,9 @@ import numpy as np
 from analytic import Policy, lifetime, plan
 from analytic.model import Item
 from analytic.postponement import Dominance
-from experiments.plots.curves import sensitivity_maps, tolerance_panels
-from experiments.study import Study, Trial, script
-from experiments.words import percent
+from experiments.support.plots.panels import sensitivity_maps, tolerance_panels
+from experiments.support.study import Study, Trial, script
+from reprieve.formatting import percent
 
 _RATIOS = (1.5, 2, 3, 5, 10, 30, 100, 1000)
 _REGULARITIES = (3, 5, 10, 20, 50, 100, 300)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from analytic.model import POLICIES
-from experiments.plots.curves import policy_panels
-from experiments.study import Study, Trial, floors, script
-from experiments.words import percent
+from experiments.support.study import Study, Trial, floors, script
+from reprieve.formatting import percent
+from reprieve.present.plots.curves import policy_panels
 
 AVAILABILITIES = np.linspace(0, 1, 11).round(2).tolist()
 AXIS = "Availability of inspections"

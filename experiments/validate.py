@@ -25,8 +25,8 @@ from analytic.model import (
     whole,
 )
 from analytic.postponement import conditional_rate, postponement_cycle
-from experiments.paper_cases import CASES, GAMMA, POISSON, PaperCase
-from experiments.study import Study, script
+from experiments.support.paper_cases import CASES, GAMMA, POISSON, PaperCase
+from experiments.support.study import Study, script
 from simulator import Estimate, Simulation, simulate, simulate_fleet
 from simulator.conditional import simulate_conditional
 from simulator.limits import MAX_CYCLES
@@ -241,7 +241,7 @@ def run(study: Study) -> None:
 
 def save(result: Validation, study: Study) -> None:
     """Write the checks and their figure, and note the verdict."""
-    from experiments.plots.validation import z_scores
+    from experiments.support.plots.validation import z_scores
 
     study.save("validation", result.table(), z_scores(result.table(), result.z_limit))
     study.find(verdict(result))

@@ -7,7 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
-from experiments.cli.app import run
+from experiments.support.commands.app import run
 
 settings.register_profile(
     "seeded",

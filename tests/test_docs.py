@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from experiments.io import schema
+from reprieve.files import schema
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "results/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -54,7 +54,7 @@ def test_links(page):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("package", ["analytic", "simulator", "experiments"])
+@pytest.mark.parametrize("package", ["analytic", "simulator", "reprieve"])
 def test_every_public_name_loads_and_is_documented(package):
     for statement in ast.parse(text_of(f"{package}/__init__.pyi")).body:
         name = statement.names[0].name

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import experiments
-from experiments.cli.app import app
+from experiments.support.commands.app import app
 from tests import released
 from tests.support import GAMMA, ROOT
 

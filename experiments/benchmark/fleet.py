@@ -10,7 +10,7 @@ import simpy
 
 from analytic import Crews, Duration, Fleet, Group, plan
 from experiments.benchmark import Measurement
-from experiments.paper_cases import GAMMA
+from experiments.support.paper_cases import GAMMA
 from simulator import simulate_fleet
 
 _EVENTS = 100_000

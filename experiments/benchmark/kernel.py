@@ -11,7 +11,7 @@ import numpy as np
 
 from analytic import plan
 from experiments.benchmark import Measurement, race
-from experiments.paper_cases import GAMMA, POISSON
+from experiments.support.paper_cases import GAMMA, POISSON
 from simulator import simulate
 from simulator.parallel import choose_threads
 

@@ -13,7 +13,7 @@ import simpy
 
 from analytic import Plan, plan
 from experiments.benchmark import Measurement, race
-from experiments.paper_cases import POISSON
+from experiments.support.paper_cases import POISSON
 from simulator import simulate
 
 

@@ -10,7 +10,7 @@ from scipy import integrate, optimize, special
 
 from analytic import plan
 from experiments.benchmark import Measurement, race
-from experiments.paper_cases import GAMMA
+from experiments.support.paper_cases import GAMMA
 
 _TARGETS = {"postpone": 20, "optimal": 200, "sequential": 2000}  # milliseconds
 _COMMANDS = ("--help", "plan paper-gamma", "simulate paper-gamma")

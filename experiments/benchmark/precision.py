@@ -6,7 +6,7 @@ from functools import partial
 
 from analytic import plan
 from experiments.benchmark import Measurement, race
-from experiments.paper_cases import GAMMA, POISSON
+from experiments.support.paper_cases import GAMMA, POISSON
 from simulator import simulate
 
 _CYCLES = 2**23

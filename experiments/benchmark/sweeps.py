@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from experiments.benchmark import Measurement, race
-from experiments.io.documents import read_document, write_document
-from experiments.sweep import run_sweep
-from experiments.sweep.run import run_point
+from reprieve.files.documents import read_document, write_document
+from reprieve.jobs.sweep.run import run_point, run_sweep
 
 _WORKERS, _CYCLES = 2, 1_000
 

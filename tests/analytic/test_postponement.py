@@ -11,7 +11,7 @@ from scipy import integrate, special, stats
 from analytic import Gamma, Item, Poisson, Policy, lifetime, plan
 from analytic.black_box import age_replacement_rate
 from analytic.postponement import Dominance, conditional_rate, conditional_sf, postponement_cycle
-from experiments.paper_cases import CASES
+from experiments.support.paper_cases import CASES
 from tests.support import GAMMA, POISSON, items, powers_of_ten, shared
 
 

@@ -15,10 +15,10 @@ from experiments import (
     outages,
     reading_error,
     sensitivity,
-    study,
     unavailability,
 )
-from experiments.cli.study import STUDIES
+from experiments.support import study
+from experiments.support.commands.study import STUDIES
 from tests.support import POISSON, ROOT
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from analytic import DecisionTable
 from experiments import validate as module
-from experiments.paper_cases import GAMMA, POISSON
+from experiments.support.paper_cases import GAMMA, POISSON
 from experiments.validate import DEFAULT_CYCLES, Check, Runner, judge
 from simulator.compiled import entry_point
 from simulator.samplers import gamma

@@ -1,0 +1,1 @@
+"""What only the studies share: cases, output, figures and commands."""

@@ -1,0 +1,1 @@
+"""The commands that the research adds to the product's."""

@@ -1,0 +1,278 @@
+"""Scenarios: from a checked file to the model's objects, and back."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import MISSING, asdict, dataclass, fields, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from analytic.model import (
+    MAX_ITEMS,
+    PROCESSES,
+    Calendar,
+    Crews,
+    DecisionTable,
+    FieldError,
+    Fleet,
+    Inspectors,
+    Item,
+    Outages,
+    Policy,
+    Spares,
+    WearLaw,
+    check_start,
+    non_negative,
+    one_of,
+    whole,
+    within,
+)
+from reprieve.files.documents import (
+    EXAMPLES,
+    Document,
+    locate,
+    overlay,
+    read_document,
+    with_overrides,
+)
+from reprieve.files.schema import (
+    FORMAT,
+    WEAR_PARAMETERS,
+    DurationSection,
+    FileSection,
+    KindSection,
+    OutagesSection,
+    PolicySection,
+    Section,
+    parse,
+)
+from reprieve.units import Units
+
+# The key in a file of each field of the model. The field's flag is its name with hyphens.
+KEYS = {
+    **{name: f"item.{name}" for name in ("process", *WEAR_PARAMETERS, "threshold", "threshold_sd")},
+    **{f"{name}_cost": f"costs.{name}" for name in ("replacement", "failure", "inspection")},
+    **{name: f"inspection.{name}" for name in ("availability", "reading_error")},
+    **{name: f"policy.{name}" for name in PolicySection.model_fields if name != "name"},
+    "policy": "policy.name",
+    **{name: f"fleet.{name}" for name in ("items", "horizon", "replications")},
+}
+Built = TypeVar("Built")
+_INHERITED = ("item", "costs", "inspection", "policy", "table", "spares")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One kind of item and its policy, which is a name with settings or a ready table."""
+
+    item: Item
+    policy: Policy | DecisionTable
+    name: str = ""
+    count: int | None = None
+    downtime_cost: float = 0.0
+    spares: Spares | None = None
+    ages: tuple[float, ...] = ()
+    wear: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Everything that a scenario file says."""
+
+    kinds: tuple[Kind, ...]
+    name: str = ""
+    units: Units = Units()
+    fleet: Fleet | None = None
+    records: dict[str, Any] | None = (
+        None  # the file that the item was fitted to, and how to read it
+    )
+
+    def kind(self, name: str | None = None) -> Kind:
+        """The kind of that name, or the only one."""
+        names = [kind.name for kind in self.kinds]
+        if name is not None:
+            one_of("kind", name, names)
+            return self.kinds[names.index(name)]
+        if len(names) > 1:
+            raise FieldError("kind", f"is needed, as the scenario has several: {', '.join(names)}")
+        return self.kinds[0]
+
+    def without_fleet(self) -> "Scenario":
+        """What plans are made for: items on their own, with any outages as independent misses."""
+        up = self.fleet.outages.availability if self.fleet and self.fleet.outages else 1
+        kinds = (
+            replace(kind, item=replace(kind.item, availability=kind.item.availability * up))
+            for kind in self.kinds
+        )
+        return replace(self, kinds=tuple(kinds), fleet=None)
+
+    @property
+    def item(self) -> Item:
+        """The item of a scenario with one kind, without its fleet."""
+        return self.without_fleet().kind().item
+
+    @property
+    def policy(self) -> Policy | DecisionTable:
+        """The policy of a scenario with one kind."""
+        return self.kind().policy
+
+
+@contextmanager
+def keyed(section: str = "") -> Iterator[None]:
+    """Rename a model field in an error to its key: within `section`, or else as KEYS has it."""
+    try:
+        yield
+    except FieldError as error:
+        key = f"{section}.{error.field}" if section else KEYS.get(error.field, error.field)
+        raise FieldError(key, error.problem) from None
+
+
+def _wear(section: Any) -> WearLaw:
+    one_of("process", section.process, PROCESSES)
+    law = PROCESSES[section.process]
+    given = section.model_dump(include=set(WEAR_PARAMETERS), exclude_none=True)
+    own = {parameter.name: parameter.default for parameter in fields(law)}
+    for name in sorted(given.keys() - own.keys()):
+        problem = f"does not apply to {law.name} wear, which takes {', '.join(own)}"
+        raise FieldError(name, f"{problem}; got {given[name]:g}")
+    for name, default in own.items():
+        if default is MISSING and name not in given:
+            raise FieldError(name, f"is missing, and {law.name} wear needs it")
+    return law(**given)
+
+
+def _kind(document: Document, own: Document) -> Kind:
+    merged: Document = {"item": {}, "costs": {}} | {
+        k: document[k] for k in _INHERITED if k in document
+    }
+    for key, value in sorted(own.items()):  # a kind's table comes after its policy, and wins
+        if key in _INHERITED and isinstance(value, dict):
+            overlay(merged, key, value)
+        else:
+            merged[key] = value
+    kind = parse(KindSection, merged)
+    with keyed():
+        item = Item(
+            _wear(kind.item),
+            kind.item.threshold,
+            kind.costs.replacement,
+            kind.costs.failure,
+            inspection_cost=kind.costs.inspection,
+            threshold_sd=kind.item.threshold_sd,
+            **kind.inspection.model_dump(),
+        )
+        policy = Policy(**kind.policy.model_dump())
+    with keyed("table"):
+        table = kind.table.build() if kind.table else None
+    with keyed("costs"):
+        non_negative("downtime", kind.costs.downtime)
+    spares = _built("spares", Spares, kind.spares)
+    ages, wear = tuple(kind.ages or ()), tuple(kind.wear or ())
+    return Kind(
+        item, table or policy, kind.name, kind.count, kind.costs.downtime, spares, ages, wear
+    )
+
+
+def _built(key: str, build: Callable[..., Built], section: Section | None) -> Built | None:
+    """The model's object for a section whose keys are its fields."""
+    if section is None:
+        return None
+    given = {name: value for name, value in section if value is not None}
+    with keyed(key):
+        return build(
+            **{k: v.build() if isinstance(v, DurationSection) else v for k, v in given.items()}
+        )
+
+
+def _outages(section: OutagesSection | None) -> Outages | Calendar | None:
+    given = {name for name, value in section or () if value is not None}
+    if section and given not in ({"up", "down"}, {"period", "windows"}):
+        problem = "needs either up and down, or period and windows"
+        raise FieldError("outages", f"{problem}; got {', '.join(sorted(given)) or 'nothing'}")
+    if "up" in given:
+        return _built("outages", Outages, section)
+    return _built("outages", Calendar, section)
+
+
+def _fleet(top: FileSection, kinds: list[Kind]) -> Fleet | None:
+    shared: dict[str, Any] = {
+        "inspectors": _built("inspectors", Inspectors, top.inspectors),
+        "outages": _outages(top.outages),
+        "crews": _built("crews", Crews, top.crews),
+    }
+    if not (top.fleet or any(shared.values()) or any(kind.spares or kind.count for kind in kinds)):
+        return None
+    own = top.fleet.model_dump(exclude={"items", "ages", "wear"}) if top.fleet else {}
+    with keyed("fleet"):
+        return Fleet(**own, **shared)
+
+
+def _counted(kind: Kind, field: str, count: int | None) -> Kind:
+    if count is None:
+        count = len(kind.ages) or None
+    if count is not None:
+        whole(field, count, 1, MAX_ITEMS)
+    check_start(kind.item, count or 0, kind.ages, kind.wear)
+    return replace(kind, count=count)
+
+
+def _kinds(document: Document, top: FileSection) -> list[Kind]:
+    items, ages, wear = (getattr(top.fleet, key, None) for key in ("items", "ages", "wear"))
+    if not top.kinds:
+        kind = _kind(document, {"ages": ages, "wear": wear})
+        with keyed("fleet"):
+            return [_counted(kind, "items", items)]
+    if (items, ages, wear) != (None, None, None):
+        key = "items" if items is not None else "ages"
+        raise FieldError(f"fleet.{key}", "cannot go with kinds, which each have their own")
+    kinds: list[Kind] = []
+    for number, own in enumerate(top.kinds):
+        with keyed(f"kinds.{number}"):
+            kind = _kind(document, own)
+            if not kind.name or kind.name in (other.name for other in kinds):
+                raise FieldError("name", f"must be given and be unique, got {kind.name!r}")
+            kinds.append(_counted(kind, "count", kind.count))
+    return kinds
+
+
+def build_scenario(document: Document, folder: Path = Path()) -> Scenario:
+    """Check a document that came from a folder. Raises FieldError for the dotted key at fault."""
+    top = parse(FileSection, document)
+    kinds, records = _kinds(document, top), None
+    if top.records:
+        file, example = folder / top.records.file, EXAMPLES / f"{Path(top.records.file).name}.csv"
+        records = top.records.model_dump(exclude_none=True)
+        records["file"] = example if example.exists() and not file.exists() else file
+    within("gauge.new", top.gauge.new, -1e60, 1e60)
+    units = Units(**top.units.model_dump(), **top.gauge.model_dump())
+    return Scenario(tuple(kinds), top.name, units, _fleet(top, kinds), records)
+
+
+def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a scenario file, a saved plan or an example by name.
+
+    `overrides` sets dotted keys on top, as in `{"costs.failure": 8}`.
+    """
+    document = read_document(source)
+    try:
+        return build_scenario(with_overrides(document, overrides or {}), locate(source).parent)
+    except FieldError as error:
+        raise ValueError(f"{source}: {error}") from None
+
+
+def document_of(values: Mapping[str, Any], name: str = "", units: Units | None = None) -> Document:
+    """A document with these fields of the model, each under its key."""
+    document: Document = {"format": FORMAT} | ({"name": name} if name else {})
+    if units and (units.time or units.money or units.wear):
+        document["units"] = {"time": units.time, "money": units.money, "wear": units.wear}
+    if units and (units.new or units.falls):
+        document["gauge"] = {"new": units.new, "falls": units.falls}
+    return with_overrides(document, {KEYS[field]: value for field, value in values.items()})
+
+
+def kind_document(
+    item: Item, policy: Policy | DecisionTable, name: str = "", units: Units | None = None
+) -> Document:
+    """The document that reads back as this item and policy."""
+    values = asdict(item)
+    document = document_of({"process": item.wear.name, **values.pop("wear"), **values}, name, units)
+    return document | {"table" if isinstance(policy, DecisionTable) else "policy": asdict(policy)}

@@ -1,0 +1,1 @@
+"""Sweeps: a scenario with lists or ranges, run point by point on local cores or a cluster."""

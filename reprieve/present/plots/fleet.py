@@ -1,0 +1,123 @@
+"""One fleet's timeline, cost by cause, and forecast."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from reprieve.files.writing import write_table
+from reprieve.formatting import labelled, printable
+from reprieve.present.plots.style import SERIES_COLOURS, figure, save_figure
+from reprieve.units import Units
+
+_MOST_ROWS, _MOST_CYCLES = 30, 8
+_MARKS = {
+    "inspected": ("o", SERIES_COLOURS[0], "inspected"),
+    "missed": ("v", SERIES_COLOURS[1], "inspection missed"),
+    "stopped": ("|", "black", "planned replacement"),
+    "failed": ("X", SERIES_COLOURS[3], "failed"),
+}
+
+
+def save_fleet_figures(
+    result: Any, events: pd.DataFrame, units: Units, folder: Path, form: str
+) -> None:
+    """Write the three figures of a `FleetSimulation`, each with its table."""
+    parts = pd.DataFrame(
+        [(name, part.value, *part.ci) for name, part in result.cost_parts.items()],
+        columns=["cause", "cost_rate", "cost_rate_low", "cost_rate_high"],
+    )
+    installed = (
+        events[events["event"] == "installed"].groupby(["kind", "item"])["time"].nth(_MOST_CYCLES)
+    )
+    events = events[events["time"] <= min([result.horizon, *installed])]
+    for name, table, draw in (
+        ("timeline", events, _timeline),
+        ("costs", parts, _costs),
+        ("forecast", result.periods, _forecast),
+    ):
+        write_table(folder / f"{name}.csv", table, digits=7)
+        save_figure(draw(table, units), folder / f"{name}.{form}")
+
+
+def _timeline(events: pd.DataFrame, units: Units) -> Figure:
+    each = max(_MOST_ROWS // events["kind"].nunique(), 1)
+    items, end = list(events[events["item"] < each].groupby(["kind", "item"])), events["time"].max()
+    with figure(9, 1.5 + 0.2 * len(items)) as drawing:
+        axes = drawing.subplots()
+        for row, (_, own) in enumerate(items):
+            starts = own[own["event"] == "installed"]["time"].to_numpy()
+            stops = [*own[own["event"].isin(["stopped", "failed"])]["time"], end][: starts.size]
+            axes.hlines([row] * starts.size, starts, stops, color="#CCCCCC", linewidth=4, zorder=1)
+            for event, (marker, colour, _) in _MARKS.items():
+                times = own[own["event"].str.startswith(event)]["time"]
+                axes.plot(
+                    times,
+                    [row] * len(times),
+                    marker,
+                    color=colour,
+                    markersize=8 if marker == "|" else 4.5,
+                )
+        axes.plot([], [], color="#CCCCCC", linewidth=4, label="in service")
+        for marker, colour, label in _MARKS.values():
+            axes.plot([], [], marker, color=colour, label=label)
+        axes.set_yticks(
+            range(len(items)),
+            [f"{printable(kind)[:30] or 'item'} {number}" for (kind, number), _ in items],
+            fontsize=7,
+        )
+        axes.invert_yaxis()
+        axes.set_xlabel(labelled("Time", units.time))
+        drawing.legend(loc="outside lower center", ncols=5)
+    return drawing
+
+
+def _costs(parts: pd.DataFrame, units: Units) -> Figure:
+    with figure(6, 2.8) as drawing:
+        axes = drawing.subplots()
+        reach = (parts["cost_rate_high"] - parts["cost_rate"]).fillna(0)
+        bars = axes.barh(
+            parts["cause"], parts["cost_rate"].fillna(0), xerr=reach, height=0.65, capsize=2
+        )
+        axes.bar_label(bars, fmt="%.3g", padding=4, fontsize=8)
+        axes.margins(x=0.12)
+        axes.invert_yaxis()
+        axes.set_xlabel(
+            labelled("Long-run cost for each item", units.rate) + ", with 95% intervals"
+        )
+    return drawing
+
+
+def _forecast(periods: pd.DataFrame, units: Units) -> Figure:
+    edges = [*periods["start"], periods["end"].iloc[-1]]
+    labels = {
+        "cost": labelled("Cost in the period", units.money),
+        "spares": "Spares in the period",
+        "failures": "Failures in the period",
+    }
+    with figure(7, 6.5) as drawing:
+        for axes, (name, label) in zip(
+            drawing.subplots(3, sharex=True), labels.items(), strict=True
+        ):
+            band = periods[f"{name}_p95"], edges
+            axes.stairs(
+                *band,
+                baseline=periods[f"{name}_p5"],
+                fill=True,
+                alpha=0.25,
+                color=SERIES_COLOURS[0],
+                label="5th to 95th percentile",
+            )
+            axes.stairs(
+                periods[name],
+                edges,
+                baseline=None,
+                color=SERIES_COLOURS[0],
+                linewidth=1.5,
+                label="mean",
+            )
+            axes.set(ylabel=label, ylim=(0, 1.08 * max(band[0].max(), periods[name].max()) or 1))
+        axes.set_xlabel(labelled("Time", units.time))
+        drawing.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return drawing

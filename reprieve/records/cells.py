@@ -1,0 +1,178 @@
+"""From a text file, a workbook or a DataFrame to a grid of trimmed text."""
+
+import csv
+import io
+import re
+import zipfile
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from analytic.model import FieldError, one_of
+from reprieve.files.documents import EXAMPLES
+from reprieve.files.hints import Hints
+from reprieve.files.text import decode, is_unicode, read_bytes, refuse_damaged_utf8
+
+MAX_BYTES, MAX_ROWS, MAX_CELLS = 200_000_000, 2_000_000, 30_000_000
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_VALUE = re.compile(r"[-+−]?[.,]?\d[\d.,/:T-]*(e[-+]?\d+)?", re.IGNORECASE)
+_PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
+
+
+@dataclass
+class Sheet:
+    """`cells` is indexed by row number as a spreadsheet shows it, and has no empty rows.
+
+    `separator` is None if numbers came typed, and so were written here with a decimal point.
+    """
+
+    cells: pd.DataFrame
+    separator: str | None
+    notes: list[str] = field(default_factory=list)
+
+
+def locate(source: str | Path) -> Path:
+    """The file at `source`, or else the example of that name."""
+    example = EXAMPLES / f"{Path(source).name}.csv"
+    return (
+        example
+        if not Path(source).exists() and str(source) == example.stem and example.exists()
+        else Path(source)
+    )
+
+
+def read_sheet(source: str | Path | pd.DataFrame, hints: Hints) -> Sheet:
+    """Read any source."""
+    notes: list[str] = []
+    separator = None
+    if isinstance(source, pd.DataFrame):
+        source = source.reset_index() if any(source.index.names) else source
+        _check_size(*source.shape)
+        body = source.set_axis(range(source.shape[1]), axis=1).astype("string").fillna("")
+        cells = pd.concat([pd.DataFrame([map(_as_text, source.columns)]), body], ignore_index=True)
+    elif (content := read_bytes(locate(source), MAX_BYTES)).startswith(_WORKBOOK_MARKS):
+        cells = _grid(_workbook_rows(content, hints, notes))
+    else:
+        text = _text(content, hints, notes)
+        separator = _separator(text)
+        cells = _grid(_text_rows(text, separator))
+    cells = (
+        cells.fillna("")
+        .astype("str")
+        .apply(lambda column: column.str.strip(_PADDING).str.replace("\u00a0", " "))
+    )
+    cells.index += 1
+    filled = cells != ""
+    cells = cells.loc[filled.any(axis=1), filled.any(axis=0)]
+    if cells.empty:
+        raise ValueError("there are no records in it")
+    return Sheet(cells.set_axis(range(cells.shape[1]), axis=1), separator, notes)
+
+
+def _check_size(rows: int, columns: int) -> None:
+    if rows > MAX_ROWS or rows * columns > MAX_CELLS:
+        raise ValueError(f"it is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
+
+
+def _grid(rows: list[tuple[str, ...]]) -> pd.DataFrame:
+    width = max(map(len, rows), default=0)
+    _check_size(len(rows), width)
+    return pd.DataFrame([row + ("",) * (width - len(row)) for row in rows], dtype=object)
+
+
+def _text(content: bytes, hints: Hints, notes: list[str]) -> str:
+    if hints.encoding:
+        try:
+            text = content.decode(hints.encoding).lstrip("\ufeff")
+        except (LookupError, UnicodeError):
+            raise FieldError(
+                "encoding", f"does not read this file, got {hints.encoding!r}"
+            ) from None
+    elif is_unicode(content):
+        text = decode(content)
+    else:
+        refuse_damaged_utf8(content)
+        code_page = _code_page(content)
+        text = content.decode(code_page, errors="replace")
+        notes.append(
+            f"The file is not Unicode, and was read as {code_page}. If names look wrong, give "
+            "--encoding."
+        )
+    if "\0" in text:
+        raise ValueError("it is not a text file or a workbook: it holds a null byte")
+    _check_size(max(text.count("\n"), text.count("\r")) - 1, 1)
+    return text
+
+
+def _code_page(content: bytes) -> str:
+    """Western European, unless the few words that there are rule it out."""
+    from charset_normalizer import from_bytes
+
+    lines = islice((line for line in content.splitlines() if not line.isascii()), 200)
+    matches = from_bytes(b"\n".join(lines))
+    western = any("cp1252" in match.could_be_from_charset for match in matches)
+    best = matches.best()
+    return "cp1252" if western or best is None or best.encoding.startswith("utf") else best.encoding
+
+
+def _text_rows(text: str, separator: str) -> list[tuple[str, ...]]:
+    if separator == " ":
+        text = re.sub(r"(?m)^[ \t]+", "", text.replace("\t", " "))
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    try:
+        return list(map(tuple, reader))  # unlike lists, tuples are left alone by the collector
+    except csv.Error as error:
+        raise ValueError(f"row {reader.line_num} cannot be read: {error}") from None
+
+
+def _separator(text: str) -> str:
+    """The one that leaves the most cells looking like numbers or dates."""
+    if declared := re.match(r'\s*"?sep=(.)', text):
+        return declared[1]
+    head = "\n".join(islice(filter(str.strip, text[:500_000].splitlines()), 300))
+
+    def score(separator: str) -> int:
+        rows = [row for row in _text_rows(head, separator) if len(row) > 1]
+        cells = (re.sub(r"\s|[^\W\d_]+$|%$", "", cell) for row in rows for cell in row)
+        found = sum(bool(_VALUE.fullmatch(cell)) for cell in cells)
+        return min(found, 1) if separator == " " else 2 * found
+
+    return max(_SEPARATORS, key=score)
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, date):
+        return value.isoformat()
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def _workbook_rows(content: bytes, hints: Hints, notes: list[str]) -> list[tuple[str, ...]]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if content.startswith(b"PK"):
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                if sum(part.file_size for part in archive.infolist()) > 5 * MAX_BYTES:
+                    raise ValueError(f"it unpacks to more than {5 * MAX_BYTES / 1e6:g} MB")
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if hints.sheet is not None:
+            one_of("sheet", hints.sheet, book.sheet_names)
+        sheets = [
+            book.get_sheet_by_name(name)
+            for name in ([hints.sheet] if hints.sheet else book.sheet_names)
+        ]
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise ValueError(f"it is not a workbook that can be read: {error}") from None
+    tables = [sheet for sheet in sheets if sheet.height > 1 and sheet.width > 1] or sheets[:1]
+    if len(tables) > 1:
+        names = ", ".join(sheet.name for sheet in tables)
+        raise FieldError("sheet", f"is needed, as several sheets hold tables: {names}")
+    if len(sheets) > 1:
+        notes.append(f"The sheet {tables[0].name!r} was read, as the others hold no table.")
+    _check_size(tables[0].total_height, tables[0].total_width)
+    return [tuple(map(_as_text, row)) for row in tables[0].to_python(skip_empty_area=False)]
