@@ -16,6 +16,7 @@ from analytic import DecisionTable, Gamma, InverseGaussian, Item, Poisson, Rule,
 
 ALPHA = 1e-5
 ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests/data/cases"
 
 POISSON = Item(Poisson(5), 10, 1, 5)
 GAMMA = Item(Gamma(2, 12), 1, 1, 5)
@@ -35,7 +36,7 @@ each_law = pytest.mark.parametrize("item", LAWS.values(), ids=LAWS)
 def shared(name):
     path = ROOT.parent / "shared" / name
     if not path.exists():
-        pytest.skip("the shared reference material is not beside the checkout")
+        pytest.skip("other people's data is not beside the checkout")
     return path
 
 

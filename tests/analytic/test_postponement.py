@@ -12,7 +12,7 @@ from analytic import Gamma, Item, Poisson, Policy, lifetime, plan
 from analytic.black_box import age_replacement_rate
 from analytic.postponement import Dominance, conditional_rate, conditional_sf, postponement_cycle
 from experiments.support.paper_cases import CASES
-from tests.support import GAMMA, POISSON, items, powers_of_ten, shared
+from tests.support import GAMMA, POISSON, ROOT, items, powers_of_ten
 
 
 def figures(item):
@@ -22,7 +22,7 @@ def figures(item):
 
 
 def test_the_reference_table():
-    for row in pd.read_csv(shared("reference/postponement.csv")).itertuples():
+    for row in pd.read_csv(ROOT / "tests/data/postponement.csv").itertuples():
         wear = Poisson(row.rate) if row.process == "poisson" else Gamma(row.alpha, row.beta)
         item = Item(wear, row.threshold, row.replacement_cost, row.failure_cost)
         found, conditional, cycle = figures(item)
