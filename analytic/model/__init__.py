@@ -15,6 +15,7 @@ from analytic.model.fleet import (
 )
 from analytic.model.item import Item
 from analytic.model.policy import FALLBACKS, POLICIES, Policy
+from analytic.model.result import Result, frame
 from analytic.model.table import DecisionTable, Ending, Rule, Step, periodic
 from analytic.model.wear import PROCESSES, Gamma, InverseGaussian, Poisson, WearLaw, Wiener
 
@@ -38,12 +39,14 @@ __all__ = [
     "Outages",
     "Poisson",
     "Policy",
+    "Result",
     "Rule",
     "Spares",
     "Step",
     "WearLaw",
     "Wiener",
     "check_start",
+    "frame",
     "non_negative",
     "one_of",
     "periodic",

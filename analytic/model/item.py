@@ -9,6 +9,8 @@ from analytic.model.wear import WearLaw
 MIN_REGULARITY, MAX_REGULARITY = 0.01, 100_000
 MAX_COST_RATIO = 1e9
 MAX_DECADES = 30
+# From a spread of 1/√2 on, a life counted in shocks has no finite variance.
+MAX_COUNT_SPREAD = 0.6
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,12 @@ class Item:
     A due inspection takes place with probability `availability`, costs `inspection_cost` if it
     does, and reads the wear with Gaussian error of standard deviation `reading_error`.
     With `threshold_sd`, each item has its own unseen, gamma-distributed threshold of mean w.
+    With `unit_spread`, it has its own unseen pace of wear, with that coefficient of variation.
+
+    With `sudden_scale`, it also fails at a Weibull age of that scale and `sudden_shape`.
+    `hidden_failures` are found only by an inspection or the planned replacement. A new item goes
+    in `replacement_delay` after it is called for, and a failed one costs `downtime_cost` for each
+    unit of time until then. Costs are discounted at the continuous `discount_rate`.
     """
 
     wear: WearLaw
@@ -30,6 +38,13 @@ class Item:
     availability: float = 1.0
     reading_error: float = 0.0
     threshold_sd: float = 0.0
+    unit_spread: float = 0.0
+    sudden_scale: float | None = None
+    sudden_shape: float = 1.0
+    hidden_failures: bool = False
+    replacement_delay: float = 0.0
+    downtime_cost: float = 0.0
+    discount_rate: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.wear, WearLaw):
@@ -38,6 +53,18 @@ class Item:
         self._check_costs()
         within("availability", self.availability, 0, 1)
         non_negative("reading_error", self.reading_error)
+        within("unit_spread", self.unit_spread, 0, MAX_COUNT_SPREAD if self.wear.counts else 1)
+        self._check_operation()
+
+    def _check_operation(self) -> None:
+        if self.sudden_scale is not None:
+            positive("sudden_scale", self.sudden_scale)
+        within("sudden_shape", self.sudden_shape, 0.2, 100)
+        if not isinstance(self.hidden_failures, bool):
+            problem = f"must be true or false, got {self.hidden_failures!r}"
+            raise FieldError("hidden_failures", problem)
+        for name in ("replacement_delay", "downtime_cost", "discount_rate"):
+            non_negative(name, getattr(self, name))
 
     def _check_threshold(self) -> None:
         positive("threshold", self.threshold)

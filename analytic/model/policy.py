@@ -44,6 +44,9 @@ class Policy:
     level_step: float | None = None
     fallback: str | None = None
     retry_after: float | None = None
+    max_risk: float | None = None
+    max_interval: float | None = None
+    age_step: float | None = None
 
     def __post_init__(self) -> None:
         one_of("policy", self.name, POLICIES)

@@ -67,7 +67,7 @@ def command(
         "availability": availability,
     }
     values = {"threshold": _threshold(threshold, units, needed=bool(out)), **values}
-    given = {name: value for name, value in values.items() if value is not None}
+    given: dict[str, Any] = {name: value for name, value in values.items() if value is not None}
     missing = [f"--{name.replace('_', '-')}" for name in list(values)[:3] if name not in given]
     for name in given.keys() & {"replacement_cost", "failure_cost"}:
         positive(name, given[name])

@@ -47,6 +47,11 @@ Resamples = Annotated[
 FigureFormat = Annotated[str, typer.Option("--format", help="Figures as png, pdf or svg.")]
 
 
+def flag_of(field: str) -> str:
+    """The flag that sets a field."""
+    return f"--{field.replace('_', '-')}"
+
+
 def _wear_flags() -> dict[str, tuple[type, str]]:
     laws: dict[tuple[str, str], list[str]] = {}
     for law in PROCESSES.values():
@@ -61,11 +66,20 @@ _FLAGS: dict[str, dict[str, tuple[type, str]]] = {
         **_wear_flags(),
         "threshold": (float, "The wear at which the item fails, w."),
         "threshold_sd": (float, "Standard deviation of a random threshold (default 0)."),
+        "unit_spread": (float, "Coefficient of variation of the units' own paces (default 0)."),
         "replacement_cost": (float, "Cost of a planned replacement, C_r."),
         "failure_cost": (float, "Whole cost of a failure, C_f."),
         "inspection_cost": (float, "Cost of an inspection that takes place (default 0)."),
         "availability": (float, "Chance that a due inspection takes place (default 1)."),
         "reading_error": (float, "Standard deviation of a reading (default 0)."),
+    },
+    "Operation": {
+        "sudden_scale": (float, "Weibull scale of failures that have nothing to do with wear."),
+        "sudden_shape": (float, "Their Weibull shape (default 1)."),
+        "hidden_failures": (bool, "A failure is found only by an inspection or the replacement."),
+        "replacement_delay": (float, "Time from the call until the new item is in (default 0)."),
+        "downtime_cost": (float, "Cost for each unit of time that a failed item is down."),
+        "discount_rate": (float, "Continuous rate at which to discount costs (default 0)."),
     },
     "Policy": {
         "policy": (str, f"{', '.join(POLICIES)} (default postpone)."),
@@ -78,6 +92,9 @@ _FLAGS: dict[str, dict[str, tuple[type, str]]] = {
         "level_step": (float, "Spacing of the levels tried for w_f; 0 is continuous."),
         "fallback": (str, f"After a missed inspection: {', '.join(FALLBACKS)}."),
         "retry_after": (float, "Time until a missed inspection can be tried again."),
+        "max_risk": (float, "The largest share of cycles that may fail, such as 0.005."),
+        "max_interval": (float, "The longest time between inspections."),
+        "age_step": (float, "Keep every action at a multiple of this age."),
     },
 }
 
@@ -123,8 +140,8 @@ class ItemFlags:
 
 def _table_in(path: Path) -> dict[str, Any]:
     from reprieve.files.documents import read_document
-    from reprieve.files.scenario import keyed
-    from reprieve.files.schema import TableSection, parse
+    from reprieve.files.schema import TableSection
+    from reprieve.files.section import keyed, parse
 
     document = read_document(path)
     try:
@@ -172,10 +189,10 @@ def takes_item(*, policy: bool = True) -> Callable[[Command], Command]:
     annotations: dict[str, Any] = {
         "item": Annotated[str | None, typer.Argument(metavar="ITEM", help=about)]
     }
-    for panel in ["Item", "Policy"] if policy else ["Item"]:
+    for panel in ["Item", "Operation", *["Policy"] * policy]:
         for name, (kind, text) in _FLAGS[panel].items():
             annotations[name] = Annotated[
-                kind | None, typer.Option(help=text, rich_help_panel=panel)
+                kind | None, typer.Option(flag_of(name), help=text, rich_help_panel=panel)
             ]
     return _with_flags(
         "item", annotations, lambda values: ItemFlags(values.pop("item", None), values)
@@ -186,7 +203,7 @@ def takes_hints(skip: tuple[str, ...] = ()) -> Callable[[Command], Command]:
     """Put the flags that say how to read records in the place of a command's `hints`."""
     annotations = {}
     for hint in fields(Hints):
-        flag, text = f"--{hint.name.replace('_', '-')}", hint.metadata["help"]
+        flag, text = flag_of(hint.name), hint.metadata["help"]
         if hint.name not in skip:
             option = typer.Option(flag, help=text, rich_help_panel="Reading the file")
             annotations[hint.name] = Annotated[hint.type, option]

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import tomli_w
 
 from analytic.model import POLICIES, FieldError
-from reprieve.files.schema import FORMAT
+from reprieve.files.schema import FORMAT, WEAR_PARAMETERS
 from reprieve.files.text import decode, read_bytes
 from reprieve.files.writing import to_json, write_text
 
@@ -19,6 +19,8 @@ Document: TypeAlias = dict[str, Any]
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 MAX_BYTES = 50_000_000
+# These describe the site, not one policy, so they outlive a change of policy.
+_KEPT_SETTINGS = {"fallback", "retry_after", "max_risk", "max_interval", "age_step"}
 
 
 def example_names() -> list[str]:
@@ -77,11 +79,11 @@ def overlay(document: Document, section: str, keys: Mapping[str, Any]) -> None:
     old = old if isinstance(old, dict) and section != "table" else {}
     if section == "item" and keys.get("process", old.get("process")) != old.get("process"):
         if "process" in old:
-            old = {key: old[key] for key in ("threshold", "threshold_sd") if key in old}
+            old = {key: value for key, value in old.items() if key not in WEAR_PARAMETERS}
     elif section == "policy":
         document.pop("table", None)
         if str(keys.get("name")) in POLICIES and keys["name"] != old.get("name", "postpone"):
-            kept = {"fallback", "retry_after"}.intersection(POLICIES[keys["name"]])
+            kept = _KEPT_SETTINGS.intersection(POLICIES[keys["name"]])
             old = {key: old[key] for key in kept if key in old}
     document[section] = {**old, **keys}
 

@@ -1,27 +1,22 @@
 """Scenarios: from a checked file to the model's objects, and back."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import MISSING, asdict, dataclass, fields, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from analytic.model import (
     MAX_ITEMS,
     PROCESSES,
-    Calendar,
-    Crews,
     DecisionTable,
     FieldError,
     Fleet,
-    Inspectors,
     Item,
-    Outages,
     Policy,
     Spares,
     WearLaw,
     check_start,
-    non_negative,
     one_of,
     whole,
     within,
@@ -34,29 +29,32 @@ from reprieve.files.documents import (
     read_document,
     with_overrides,
 )
+from reprieve.files.fleet import fleet_of, spares_of
 from reprieve.files.schema import (
     FORMAT,
     WEAR_PARAMETERS,
-    DurationSection,
     FileSection,
+    ItemSection,
     KindSection,
-    OutagesSection,
     PolicySection,
-    Section,
-    parse,
 )
+from reprieve.files.section import keyed, parse
 from reprieve.units import Units
 
 # The key in a file of each field of the model. The field's flag is its name with hyphens.
 KEYS = {
-    **{name: f"item.{name}" for name in ("process", *WEAR_PARAMETERS, "threshold", "threshold_sd")},
-    **{f"{name}_cost": f"costs.{name}" for name in ("replacement", "failure", "inspection")},
+    **{name: f"item.{name}" for name in ItemSection.model_fields},
+    **{
+        f"{name}_cost": f"costs.{name}"
+        for name in ("replacement", "failure", "inspection", "downtime")
+    },
+    "discount_rate": "costs.discount_rate",
     **{name: f"inspection.{name}" for name in ("availability", "reading_error")},
     **{name: f"policy.{name}" for name in PolicySection.model_fields if name != "name"},
     "policy": "policy.name",
     **{name: f"fleet.{name}" for name in ("items", "horizon", "replications")},
 }
-Built = TypeVar("Built")
+
 _INHERITED = ("item", "costs", "inspection", "policy", "table", "spares")
 
 
@@ -117,13 +115,12 @@ class Scenario:
 
 
 @contextmanager
-def keyed(section: str = "") -> Iterator[None]:
-    """Rename a model field in an error to its key: within `section`, or else as KEYS has it."""
+def _as_keys() -> Iterator[None]:
+    """Rename a field of an item or a policy in an error to its key."""
     try:
         yield
     except FieldError as error:
-        key = f"{section}.{error.field}" if section else KEYS.get(error.field, error.field)
-        raise FieldError(key, error.problem) from None
+        raise FieldError(KEYS.get(error.field, error.field), error.problem) from None
 
 
 def _wear(section: Any) -> WearLaw:
@@ -140,6 +137,14 @@ def _wear(section: Any) -> WearLaw:
     return law(**given)
 
 
+def _item(kind: KindSection) -> Item:
+    wear, values = _wear(kind.item), {}
+    for field in fields(Item)[1:]:
+        section, _, key = KEYS[field.name].partition(".")
+        values[field.name] = getattr(getattr(kind, section), key)
+    return Item(wear, **values)
+
+
 def _kind(document: Document, own: Document) -> Kind:
     merged: Document = {"item": {}, "costs": {}} | {
         k: document[k] for k in _INHERITED if k in document
@@ -150,60 +155,16 @@ def _kind(document: Document, own: Document) -> Kind:
         else:
             merged[key] = value
     kind = parse(KindSection, merged)
-    with keyed():
-        item = Item(
-            _wear(kind.item),
-            kind.item.threshold,
-            kind.costs.replacement,
-            kind.costs.failure,
-            inspection_cost=kind.costs.inspection,
-            threshold_sd=kind.item.threshold_sd,
-            **kind.inspection.model_dump(),
-        )
+    with _as_keys():
+        item = _item(kind)
         policy = Policy(**kind.policy.model_dump())
     with keyed("table"):
         table = kind.table.build() if kind.table else None
-    with keyed("costs"):
-        non_negative("downtime", kind.costs.downtime)
-    spares = _built("spares", Spares, kind.spares)
+    spares = spares_of(kind.spares)
     ages, wear = tuple(kind.ages or ()), tuple(kind.wear or ())
     return Kind(
         item, table or policy, kind.name, kind.count, kind.costs.downtime, spares, ages, wear
     )
-
-
-def _built(key: str, build: Callable[..., Built], section: Section | None) -> Built | None:
-    """The model's object for a section whose keys are its fields."""
-    if section is None:
-        return None
-    given = {name: value for name, value in section if value is not None}
-    with keyed(key):
-        return build(
-            **{k: v.build() if isinstance(v, DurationSection) else v for k, v in given.items()}
-        )
-
-
-def _outages(section: OutagesSection | None) -> Outages | Calendar | None:
-    given = {name for name, value in section or () if value is not None}
-    if section and given not in ({"up", "down"}, {"period", "windows"}):
-        problem = "needs either up and down, or period and windows"
-        raise FieldError("outages", f"{problem}; got {', '.join(sorted(given)) or 'nothing'}")
-    if "up" in given:
-        return _built("outages", Outages, section)
-    return _built("outages", Calendar, section)
-
-
-def _fleet(top: FileSection, kinds: list[Kind]) -> Fleet | None:
-    shared: dict[str, Any] = {
-        "inspectors": _built("inspectors", Inspectors, top.inspectors),
-        "outages": _outages(top.outages),
-        "crews": _built("crews", Crews, top.crews),
-    }
-    if not (top.fleet or any(shared.values()) or any(kind.spares or kind.count for kind in kinds)):
-        return None
-    own = top.fleet.model_dump(exclude={"items", "ages", "wear"}) if top.fleet else {}
-    with keyed("fleet"):
-        return Fleet(**own, **shared)
 
 
 def _counted(kind: Kind, field: str, count: int | None) -> Kind:
@@ -244,7 +205,8 @@ def build_scenario(document: Document, folder: Path = Path()) -> Scenario:
         records["file"] = example if example.exists() and not file.exists() else file
     within("gauge.new", top.gauge.new, -1e60, 1e60)
     units = Units(**top.units.model_dump(), **top.gauge.model_dump())
-    return Scenario(tuple(kinds), top.name, units, _fleet(top, kinds), records)
+    fleet = fleet_of(top, implied=any(kind.spares or kind.count for kind in kinds))
+    return Scenario(tuple(kinds), top.name, units, fleet, records)
 
 
 def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:

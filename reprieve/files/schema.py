@@ -1,56 +1,18 @@
-"""The sections of a scenario file, and errors that name the key."""
+"""The sections of a scenario file."""
 
 import math
 from dataclasses import fields
-from difflib import get_close_matches
-from typing import Any, ClassVar, TypeVar
+from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError, create_model, model_validator
+from pydantic import create_model
 
-from analytic.model import PROCESSES, DecisionTable, Duration, FieldError, Policy, Rule, Step
+from analytic.model import PROCESSES, DecisionTable, Policy, Rule, Step
+from reprieve.files.fleet import SharedSections, SparesSection
 from reprieve.files.hints import Hints
+from reprieve.files.section import Section
 
 FORMAT = 1
 WEAR_PARAMETERS = list(dict.fromkeys(f.name for law in PROCESSES.values() for f in fields(law)))
-
-SectionType = TypeVar("SectionType", bound="Section")
-
-
-class Section(BaseModel):
-    """A table of a file. Types are strict, and an unknown key is an error with a suggestion."""
-
-    model_config: ClassVar[ConfigDict] = ConfigDict(strict=True, frozen=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_keys(cls, data: Any) -> Any:
-        for key in data if isinstance(data, dict) else ():
-            if key not in cls.model_fields:
-                near = get_close_matches(key.lower(), cls.model_fields, n=1)
-                known = f"use {', '.join(cls.model_fields)}"
-                hint = f"did you mean {near[0]!r}?" if near else known
-                raise FieldError(key, f"is not a known key; {hint}")
-        return data
-
-
-def parse(section: type[SectionType], data: Any, where: str = "") -> SectionType:
-    """Check `data` against a section. Raises FieldError for the dotted key at fault."""
-    try:
-        return section.model_validate(data)
-    except ValidationError as errors:
-        error = errors.errors()[0]
-    path = [where, *map(str, error["loc"])]
-    cause = error.get("ctx", {}).get("error")
-    if isinstance(cause, FieldError):
-        path, problem = [*path, cause.field], cause.problem
-    elif error["type"] == "missing":
-        problem = "is missing"
-    else:
-        wanted = error["msg"].replace("Input should", "must").replace("a valid", "a")
-        wanted = wanted.replace("a integer", "a whole number")
-        wanted = "must be a table of keys" if error["type"] == "model_type" else wanted
-        problem = f"{wanted}, got {error['input']!r:.80}"
-    raise FieldError(".".join(filter(None, path)), problem)
 
 
 class UnitsSection(Section):
@@ -63,6 +25,11 @@ class _ItemKeys(Section):
     process: str
     threshold: float
     threshold_sd: float = 0.0
+    unit_spread: float = 0.0
+    sudden_scale: float | None = None
+    sudden_shape: float = 1.0
+    hidden_failures: bool = False
+    replacement_delay: float = 0.0
 
 
 _wear_keys: dict[str, Any] = dict.fromkeys(WEAR_PARAMETERS, (float | None, None))
@@ -74,6 +41,7 @@ class CostsSection(Section):
     failure: float
     inspection: float = 0.0
     downtime: float = 0.0
+    discount_rate: float = 0.0
 
 
 class InspectionSection(Section):
@@ -109,62 +77,6 @@ class TableSection(Section):
 
     def build(self) -> DecisionTable:
         return DecisionTable(self.first.build(), tuple(rule.build() for rule in self.rules))
-
-
-class DurationSection(Section):
-    """A plain number is a fixed length of time."""
-
-    mean: float
-    sd: float = 0.0
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _from_number(cls, data: Any, validate: Any) -> Any:
-        section = validate(data if isinstance(data, dict) else {"mean": data})
-        section.build()
-        return section
-
-    def build(self) -> Duration:
-        return Duration(self.mean, self.sd)
-
-
-class FleetSection(Section):
-    items: int | None = None
-    horizon: float | None = None
-    replications: int | None = None
-    start: str = "new"
-    ages: list[float] | None = None
-    wear: list[float] | None = None
-    warm_up: float | None = None
-    period: float | None = None
-    discount_rate: float = 0.0
-
-
-class InspectorsSection(Section):
-    count: int
-    duration: DurationSection | None = None
-    patience: float = 0.0
-
-
-class OutagesSection(Section):
-    up: DurationSection | None = None
-    down: DurationSection | None = None
-    period: float | None = None
-    windows: list[list[float]] | None = None
-
-
-class CrewsSection(Section):
-    count: int | None = None
-    call_out: DurationSection | None = None
-    work: DurationSection | None = None
-
-
-class SparesSection(Section):
-    stock: int
-    lead_time: DurationSection | None = None
-    reorder_at: int | None = None
-    order_quantity: int = 1
-    holding_cost: float = 0.0
 
 
 class GaugeSection(Section):
@@ -209,7 +121,7 @@ class RangeSection(Section):
     log: bool = False
 
 
-class FileSection(Section):
+class FileSection(SharedSections):
     """The top level. Sections that a kind inherits are checked once they are merged into it."""
 
     format: int
@@ -222,10 +134,6 @@ class FileSection(Section):
     table: dict[str, Any] | None = None
     spares: dict[str, Any] | None = None
     kinds: list[dict[str, Any]] | None = None
-    fleet: FleetSection | None = None
-    inspectors: InspectorsSection | None = None
-    outages: OutagesSection | None = None
-    crews: CrewsSection | None = None
     gauge: GaugeSection = GaugeSection()
     records: RecordsSection | None = None
     sweep: SweepSection = SweepSection()

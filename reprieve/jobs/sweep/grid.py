@@ -10,8 +10,9 @@ import numpy as np
 
 from analytic.model import FieldError, positive, whole, within
 from reprieve.files.documents import Document, set_key
-from reprieve.files.scenario import build_scenario, keyed
-from reprieve.files.schema import RangeSection, parse
+from reprieve.files.scenario import build_scenario
+from reprieve.files.schema import RangeSection
+from reprieve.files.section import keyed, parse
 
 MAX_POINTS = 1_000_000
 # Keys whose one value is a list. To sweep one of them, give a list of such lists.

@@ -11,7 +11,8 @@ import pandas as pd
 from analytic.model import FieldError, one_of
 from reprieve.files.documents import Document, read_document
 from reprieve.files.scenario import build_scenario
-from reprieve.files.schema import SweepSection, parse
+from reprieve.files.schema import SweepSection
+from reprieve.files.section import parse
 from reprieve.files.writing import writable_file, write_table
 from reprieve.jobs.run import ENGINES, run_scenario
 from reprieve.jobs.sweep.grid import grid_of
