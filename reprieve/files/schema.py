@@ -4,7 +4,7 @@ import math
 from dataclasses import fields
 from typing import Any
 
-from pydantic import create_model
+from pydantic import Field, create_model
 
 from analytic.model import PROCESSES, DecisionTable, Policy, Rule, Step
 from reprieve.files.fleet import SharedSections, SparesSection
@@ -73,7 +73,7 @@ class RuleSection(Section):
 
 class TableSection(Section):
     first: StepSection
-    rules: list[RuleSection] = []
+    rules: list[RuleSection] = Field(default_factory=list)
 
     def build(self) -> DecisionTable:
         return DecisionTable(self.first.build(), tuple(rule.build() for rule in self.rules))
