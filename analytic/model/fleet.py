@@ -31,15 +31,20 @@ class Duration:
 
 @dataclass(frozen=True)
 class Inspectors:
-    """Each inspection keeps one busy for `duration`. An item waits for one up to `patience`."""
+    """Each inspection keeps one busy for `duration`. An item waits for one up to `patience`.
+
+    Each inspector has a `cost` for each unit of time, busy or not.
+    """
 
     count: int
     duration: Duration = Duration()
     patience: float = 0.0
+    cost: float = 0.0
 
     def __post_init__(self) -> None:
         _make_whole(self, "count", 0, MAX_ITEMS)
         non_negative("patience", self.patience)
+        non_negative("cost", self.cost)
 
 
 @dataclass(frozen=True)
@@ -93,13 +98,16 @@ class Crews:
     """A replacement holds a crew (of `count`, or unlimited) for a `call_out` and then the `work`.
 
     The item runs on during the call-out, unless it has failed, and is down during the work.
+    Each crew has a `cost` for each unit of time. Unlimited crews are paid only while busy.
     """
 
     count: int | None = None
     call_out: Duration = Duration()
     work: Duration = Duration()
+    cost: float = 0.0
 
     def __post_init__(self) -> None:
+        non_negative("cost", self.cost)
         if self.count == 0:
             raise FieldError("count", "is 0: with no crew the queue could never recover")
         if self.count is not None:

@@ -44,6 +44,7 @@ class InspectorsSection(Section):
     count: int
     duration: DurationSection | None = None
     patience: float = 0.0
+    cost: float = 0.0
 
 
 class OutagesSection(Section):
@@ -57,6 +58,7 @@ class CrewsSection(Section):
     count: int | None = None
     call_out: DurationSection | None = None
     work: DurationSection | None = None
+    cost: float = 0.0
 
 
 class SparesSection(Section):

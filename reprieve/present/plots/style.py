@@ -27,6 +27,8 @@ POLICY_COLOURS = {
     "joint": "#44AA99",
     "optimal": "#332288",
     "sequential": "#117733",
+    "periodic": "#EE7733",
+    "best": "#0077BB",
     "table": "#882255",
     "floor": "#888888",
 }
