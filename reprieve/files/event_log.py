@@ -1,13 +1,13 @@
 """Streaming a fleet's event log to a file."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from reprieve.files.writing import atomic, spreadsheet_safe
+from reprieve.files.tables import AddRows, open_table
+from reprieve.files.writing import atomic
 
 _SAMPLE_ITEMS, _SAMPLE_ROWS = 15, 5_000
 
@@ -15,27 +15,15 @@ _SAMPLE_ITEMS, _SAMPLE_ROWS = 15, 5_000
 class EventSink:
     """Writes each batch to a file, if there is one, and keeps a few items' events for a plot."""
 
-    def __init__(self, path: Path | None, stack: ExitStack) -> None:
-        self._path, self._stack = path, stack
-        self._parquet: Any = None
+    def __init__(self, add_rows: AddRows | None = None) -> None:
+        self._add_rows = add_rows
         self._sample: list[pd.DataFrame] = []
 
     def __call__(self, events: pd.DataFrame) -> None:
-        first = not self._sample
         if sum(map(len, self._sample)) < _SAMPLE_ROWS and len(self._sample) < _SAMPLE_ROWS:
             self._sample.append(events[events["item"] < _SAMPLE_ITEMS])
-        if self._path and self._path.suffix.lower() == ".parquet":
-            import pyarrow as pa
-            import pyarrow.parquet as pq
-
-            table = pa.Table.from_pandas(events, preserve_index=False)
-            if first:
-                self._parquet = self._stack.enter_context(
-                    pq.ParquetWriter(self._path, table.schema)
-                )
-            self._parquet.write_table(table.cast(self._parquet.schema))
-        elif self._path:
-            spreadsheet_safe(events).to_csv(self._path, mode="a", header=first, index=False)
+        if self._add_rows:
+            self._add_rows(events)
 
     def sample(self) -> pd.DataFrame:
         """The early events of the first few items of each kind."""
@@ -44,6 +32,9 @@ class EventSink:
 
 @contextmanager
 def event_sink(path: Path | None) -> Iterator[EventSink]:
-    """A sink for `simulate_fleet`. The file, CSV or Parquet by its name, appears once whole."""
-    with ExitStack() as stack:
-        yield EventSink(path and stack.enter_context(atomic(path)), stack)
+    """A sink for `simulate_fleet`. The file, in the format its name says, appears once whole."""
+    if path is None:
+        yield EventSink()
+        return
+    with atomic(path) as draft, open_table(draft) as add_rows:
+        yield EventSink(add_rows)

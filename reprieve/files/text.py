@@ -4,6 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
+from reprieve.files.guard import protect
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -14,7 +16,8 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """A file's content, refused if it is more than `limit` bytes."""
+    """A file's content, refused if it is more than `limit` bytes. It counts as an input."""
+    protect(path)
     try:
         with path.open("rb") as file:
             too_big = path.stat().st_size > limit
