@@ -45,7 +45,7 @@ class Law(ABC, Generic[Wear]):
         """Probability of failing within the duration, accurate when it is tiny."""
         return self.rise_sf(gap, duration, age)
 
-    def stays_clear(self, rise: Values, duration: Values, gap: Values) -> Array:
+    def stays_clear(self, rise: Values, duration: Values, age: Values, gap: Values) -> Array:
         """Probability that a path with this rise never closed the gap on its way."""
         return np.asarray(np.less(rise, gap), dtype=float)
 

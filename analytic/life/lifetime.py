@@ -44,6 +44,11 @@ class Lifetime:
         #: Nor, but for a chance of 1e-10, less than this.
         self.floor = 0.0 if item.wear.monotone else -11.5 * item.wear.dispersion
 
+    @property
+    def ageless(self) -> bool:
+        """Whether wear alone sums up the future, whatever the age."""
+        return self.markov and self.item.wear.power == 1 and not self.item.unit_spread
+
     def sf(self, duration: Values, age: Values = 0.0, wear: Values = 0.0) -> Array:
         """Probability of surviving the duration."""
         return self._apply(self.law.sf, duration, age, wear, at_zero=1.0, if_failed=0.0)
@@ -131,7 +136,7 @@ class Lifetime:
 
     def survival_of_path(self, age: Array, wear: Array) -> Array:
         """Probability that an item whose path has this wear at this age (above 0) still works."""
-        return self.law.stays_clear(wear, age, self.ceiling)
+        return self.law.stays_clear(wear, age, 0.0, self.ceiling)
 
     def _wear_breaks(self, duration: Array, age: float, edges: Array) -> Array:
         """Edges, and breaks toward the places where the risk of failure climbs steeply."""
@@ -160,7 +165,7 @@ class Lifetime:
         return np.repeat(row, order), rise.ravel(), weights.ravel()
 
     def _stays_clear(self, rise: Array, duration: Array, age: float, wear: Array) -> Array:
-        return self.law.stays_clear(rise, duration, self.ceiling - wear)
+        return self.law.stays_clear(rise, duration, age, self.ceiling - wear)
 
     def _apply(
         self,

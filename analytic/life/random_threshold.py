@@ -65,7 +65,7 @@ class RandomThresholdLifetime(Lifetime):
     def _unbroken(self, age: Values, wear: Array, threshold: Array) -> Array:
         """Probability that a path from new to this age and wear never reached the threshold."""
         return self.law.stays_clear(
-            wear, np.maximum(age, 1e-30 * self.item.typical_life), threshold
+            wear, np.maximum(age, 1e-30 * self.item.typical_life), 0.0, threshold
         )
 
     def _possible(self, age: Array, wear: Array, gaps: Array) -> tuple[Array, Array, Array]:

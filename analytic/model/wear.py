@@ -13,10 +13,15 @@ def _parameter(meaning: str, default: Any = MISSING) -> Any:
     return field(default=default, metadata={"help": meaning})
 
 
+def _exponent() -> Any:
+    return _parameter("q: mean wear grows as age^q (default 1)", 1.0)
+
+
 @dataclass(frozen=True)
 class WearLaw(ABC):
     """Wear with independent increments and mean `mean_rate` · age ** `power`.
 
+    A law with an `exponent` is its steady process, run on the clock age ** exponent.
     A subclass's `name` is also the name of its file in `analytic.laws` and `simulator.samplers`.
     """
 
@@ -30,6 +35,7 @@ class WearLaw(ABC):
     def __post_init__(self) -> None:
         for parameter in fields(self):
             positive(parameter.name, getattr(self, parameter.name))
+        within("exponent", self.power, 0.2, 5)
 
     @classmethod
     @abstractmethod
@@ -49,7 +55,7 @@ class WearLaw(ABC):
     @property
     def power(self) -> float:
         """1 for steady wear, more when it speeds up with age and less when it slows."""
-        return 1.0
+        return getattr(self, "exponent", 1.0)
 
     def mean_rise(self, duration: Any, age: Any = 0.0) -> Any:
         """Mean wear gained over `duration` from `age`. Takes arrays."""
@@ -94,11 +100,7 @@ class Gamma(WearLaw):
 
     alpha: float = _parameter("shape per unit time, α")
     beta: float = _parameter("rate per unit wear, β")
-    exponent: float = _parameter("q in the shape α·t^q (default 1)", 1.0)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        within("exponent", self.exponent, 0.2, 5)
+    exponent: float = _exponent()
 
     @classmethod
     def from_moments(cls, mean_rate: float, dispersion: float) -> Self:
@@ -112,19 +114,16 @@ class Gamma(WearLaw):
     def dispersion(self) -> float:
         return 1 / self.beta
 
-    @property
-    def power(self) -> float:
-        return self.exponent
-
 
 @dataclass(frozen=True)
 class InverseGaussian(WearLaw):
-    """Wear at age t is inverse Gaussian with mean m = `drift` · t and shape `eta` · m²."""
+    """Wear at age t is inverse Gaussian with mean m = `drift` · t^q and shape `eta` · m²."""
 
     name = "inverse-gaussian"
 
     drift: float = _parameter("mean wear per unit time")
     eta: float = _parameter("mean wear over its variance, η")
+    exponent: float = _exponent()
 
     @classmethod
     def from_moments(cls, mean_rate: float, dispersion: float) -> Self:
@@ -141,13 +140,14 @@ class InverseGaussian(WearLaw):
 
 @dataclass(frozen=True)
 class Wiener(WearLaw):
-    """Wear at age t is normal with mean `drift` · t and variance `sigma`² · t. It can fall."""
+    """Wear at age t is normal with mean `drift` · t^q and variance `sigma`² · t^q. It can fall."""
 
     name = "wiener"
     monotone = False
 
     drift: float = _parameter("mean wear per unit time")
     sigma: float = _parameter("standard deviation of wear at age 1, σ")
+    exponent: float = _exponent()
 
     @classmethod
     def from_moments(cls, mean_rate: float, dispersion: float) -> Self:
