@@ -65,8 +65,8 @@ def keys_in(document, path=""):
 
 
 def _offered():
-    main = importlib.import_module("experiments.__main__").main
-    command_line = importlib.import_module(main.__module__)
+    from experiments.support.commands import app as command_line
+
     paths = [f"experiments.{name}.{name}" for name in SINGLE_FUNCTIONS]
     for package in ("analytic", "simulator", "experiments"):
         paths += [f"{package}.{name}" for name in importlib.import_module(package).__all__]

@@ -16,7 +16,6 @@ from analytic import continuous_monitoring, plan
 from analytic.model import DecisionTable, Item, Policy
 from experiments.support.paper_cases import GAMMA, POISSON
 from reprieve.files.scenario import Scenario
-from reprieve.files.writing import write_table
 from reprieve.jobs.compare import FLOOR, both_ways
 from reprieve.units import Units
 from simulator.parallel import Progress, choose_threads, derive_seed, in_order
@@ -87,13 +86,9 @@ class Study:
 
     def save(self, name: str, table: pd.DataFrame, drawing: "Figure | None" = None) -> None:
         """Write a table as CSV, and its figure under the same name."""
-        self.files.append(self.out / f"{name}.csv")
-        write_table(self.files[-1], table, digits=7)
-        if drawing is not None:
-            from reprieve.present.plots.style import save_figure
+        from reprieve.present.plots.style import save_with_table
 
-            self.files.append(self.out / f"{name}.{self.figure_format}")
-            save_figure(drawing, self.files[-1])
+        self.files += save_with_table(drawing, table, self.out, name, self.figure_format)
 
     def find(self, sentence: str) -> None:
         """Note a finding."""

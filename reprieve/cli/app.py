@@ -1,35 +1,72 @@
-"""The `reprieve` command, and its exit statuses."""
+"""The `reprieve` command: its list of commands, and its exit statuses."""
 
-import io
-import os
-import sys
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from types import ModuleType
+from typing import Annotated
 
 import typer
 
 from analytic.model import FieldError
+from reprieve import __version__
 from reprieve.cli import advise, compare, fit, plan, report, simulate, sweep
+from reprieve.cli.help import Command, Group
+from reprieve.cli.options import flag_of
+from reprieve.cli.process import INTERRUPTED
 from reprieve.cli.terminal import warn
+from reprieve.files.writing import guarding
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT = 2
 
 app = typer.Typer(
-    help="Plan and simulate inspect-and-postpone replacement for equipment that wears.",
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
 
-def add_commands(*modules: ModuleType) -> None:
-    """Each module's `command` function becomes the command of the module's name."""
-    for module in modules:
-        app.command(module.__name__.rpartition(".")[2])(module.command)
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"reprieve {__version__}")
+        raise typer.Exit
 
 
-add_commands(plan, simulate, compare, fit, advise, report, sweep)
+@app.callback(cls=Group, epilog="reprieve COMMAND --help lists a command's flags, and an example.")
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Plan and simulate inspect-and-postpone replacement for equipment that wears."""
+
+
+def add_commands(group: str, examples: dict[ModuleType, str]) -> None:
+    """Each module's `command` becomes the command of its name, with these example arguments."""
+    for module, arguments in examples.items():
+        name = module.__name__.rpartition(".")[2]
+        example = f"Example: reprieve {name} {arguments}"
+        app.command(name, cls=Command, rich_help_panel=group, epilog=example)(module.command)
+
+
+_RECORDS = "example-records --threshold 4 --replacement-cost 1200 --failure-cost 9000"
+add_commands(
+    "From your records to a plan",
+    {
+        fit: f"{_RECORDS} --out seals.toml",
+        advise: "seals.toml example-readings",
+        report: "seals.toml --out seals.html",
+    },
+)
+add_commands(
+    "Policies and fleets",
+    {
+        plan: "paper-gamma --policy optimal --availability 0.8",
+        compare: "paper-poisson --inspection-cost 0.02",
+        simulate: "paper-gamma --cycles 1e7",
+        sweep: "example-sweep --out sweep.csv",
+    },
+)
 
 
 def _flags(arguments: Sequence[str]) -> set[str]:
@@ -42,11 +79,12 @@ def _flags(arguments: Sequence[str]) -> set[str]:
 def run(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status. Bad input gets one line and no traceback."""
     try:
-        status = app(list(arguments) or ["--help"], prog_name="reprieve", standalone_mode=False)
+        with guarding():
+            status = app(list(arguments) or ["--help"], prog_name="reprieve", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):
         status = INTERRUPTED
     except FieldError as error:
-        flag = f"--{error.field.replace('_', '-')}"
+        flag = flag_of(error.field)
         warn(f"{flag} {error.problem}" if flag in _flags(arguments) else str(error), "Error")
         return BAD_INPUT
     except typer.TyperException as error:
@@ -58,12 +96,3 @@ def run(arguments: Sequence[str]) -> int:
     if status == INTERRUPTED:
         warn("interrupted", "Stopped")
     return status or 0
-
-
-def main() -> None:
-    """Run the command that the process was started with."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only slow matrices this small
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a legacy Windows code page has no Greek
-    sys.exit(run(sys.argv[1:]))

@@ -47,7 +47,7 @@ def write(blocks: Iterable[Block], console: Console) -> None:
         if after_table or isinstance(block, Table):
             console.print()
         if isinstance(block, Table):
-            console.print(_laid_out(block))
+            console.print(_laid_out(block, console.encoding))
         else:
             line = block if isinstance(block, Heading) else Heading(block, style="")
             console.print(printable(line.text), style=line.style, soft_wrap=not console.is_terminal)
@@ -61,7 +61,10 @@ def as_text(blocks: Iterable[Block]) -> str:
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
-def _laid_out(table: Table) -> RichTable:
+def _laid_out(table: Table, encoding: str) -> RichTable:
+    def cell(text: str) -> str:  # escaped now, so that the columns line up
+        return printable(text).encode(encoding, "backslashreplace").decode(encoding)
+
     grid = RichTable(
         box=box.SIMPLE_HEAD,
         show_header=any(table.header),
@@ -71,7 +74,7 @@ def _laid_out(table: Table) -> RichTable:
     )
     for number, title in enumerate(table.header):
         justify: Any = "left" if number < table.text_columns else "right"
-        grid.add_column(printable(title), justify=justify, overflow="fold")
+        grid.add_column(cell(title), justify=justify, overflow="fold")
     for row in table.rows:
-        grid.add_row(*map(printable, row))
+        grid.add_row(*map(cell, row))
     return grid

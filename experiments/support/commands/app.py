@@ -1,8 +1,11 @@
 """The `reprieve` command in full: the product's commands, and the research's."""
 
 from experiments.support.commands import benchmark, study, validate
-from reprieve.cli.app import add_commands, app, main, run
+from reprieve.cli.app import add_commands, app, run
 
-__all__ = ["app", "main", "run"]
+__all__ = ["app", "run"]
 
-add_commands(validate, study, benchmark)
+add_commands(
+    "Research",
+    {validate: "--cycles 1e6", study: "unavailability paper-gamma", benchmark: "planning"},
+)

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
-from reprieve.files.writing import write_table
 from reprieve.formatting import labelled, printable
-from reprieve.present.plots.style import SERIES_COLOURS, figure, save_figure
+from reprieve.present.plots.style import SERIES_COLOURS, figure, save_with_table
 from reprieve.units import Units
 
 _MOST_ROWS, _MOST_CYCLES = 30, 8
@@ -24,21 +24,16 @@ def save_fleet_figures(
     result: Any, events: pd.DataFrame, units: Units, folder: Path, form: str
 ) -> None:
     """Write the three figures of a `FleetSimulation`, each with its table."""
-    parts = pd.DataFrame(
-        [(name, part.value, *part.ci) for name, part in result.cost_parts.items()],
-        columns=["cause", "cost_rate", "cost_rate_low", "cost_rate_high"],
-    )
     installed = (
         events[events["event"] == "installed"].groupby(["kind", "item"])["time"].nth(_MOST_CYCLES)
     )
     events = events[events["time"] <= min([result.horizon, *installed])]
     for name, table, draw in (
         ("timeline", events, _timeline),
-        ("costs", parts, _costs),
-        ("forecast", result.periods, _forecast),
+        ("costs", cost_parts(result), costs_figure),
+        ("forecast", result.periods, forecast_figure),
     ):
-        write_table(folder / f"{name}.csv", table, digits=7)
-        save_figure(draw(table, units), folder / f"{name}.{form}")
+        save_with_table(draw(table, units), table, folder, name, form)
 
 
 def _timeline(events: pd.DataFrame, units: Units) -> Figure:
@@ -73,7 +68,16 @@ def _timeline(events: pd.DataFrame, units: Units) -> Figure:
     return drawing
 
 
-def _costs(parts: pd.DataFrame, units: Units) -> Figure:
+def cost_parts(result: Any) -> pd.DataFrame:
+    """A fleet's long-run cost rate by cause."""
+    return pd.DataFrame(
+        [(name, part.value, *part.ci) for name, part in result.cost_parts.items()],
+        columns=["cause", "cost_rate", "cost_rate_low", "cost_rate_high"],
+    )
+
+
+def costs_figure(parts: pd.DataFrame, units: Units) -> Figure:
+    """The `cost_parts` as bars."""
     with figure(6, 2.8) as drawing:
         axes = drawing.subplots()
         reach = (parts["cost_rate_high"] - parts["cost_rate"]).fillna(0)
@@ -89,35 +93,41 @@ def _costs(parts: pd.DataFrame, units: Units) -> Figure:
     return drawing
 
 
-def _forecast(periods: pd.DataFrame, units: Units) -> Figure:
-    edges = [*periods["start"], periods["end"].iloc[-1]]
-    labels = {
-        "cost": labelled("Cost in the period", units.money),
-        "spares": "Spares in the period",
-        "failures": "Failures in the period",
-    }
+def forecast_figure(periods: pd.DataFrame, units: Units) -> Figure:
+    """Each period's cost, spares and failures."""
     with figure(7, 6.5) as drawing:
-        for axes, (name, label) in zip(
-            drawing.subplots(3, sharex=True), labels.items(), strict=True
-        ):
-            band = periods[f"{name}_p95"], edges
-            axes.stairs(
-                *band,
-                baseline=periods[f"{name}_p5"],
-                fill=True,
-                alpha=0.25,
-                color=SERIES_COLOURS[0],
-                label="5th to 95th percentile",
-            )
-            axes.stairs(
-                periods[name],
-                edges,
-                baseline=None,
-                color=SERIES_COLOURS[0],
-                linewidth=1.5,
-                label="mean",
-            )
-            axes.set(ylabel=label, ylim=(0, 1.08 * max(band[0].max(), periods[name].max()) or 1))
-        axes.set_xlabel(labelled("Time", units.time))
+        panels = drawing.subplots(3, sharex=True)
+        for axes, name in zip(panels, ("cost", "spares", "failures"), strict=True):
+            draw_forecast(periods, name, units, axes)
+            axes.label_outer()
         drawing.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return drawing
+
+
+def draw_forecast(periods: pd.DataFrame, name: str, units: Units, axes: Any) -> None:
+    """One quantity in each period: its mean, within its percentiles."""
+    edges, colour = [*periods["start"], periods["end"].iloc[-1]], SERIES_COLOURS[0]
+    low, mean, high = periods[f"{name}_p5"], periods[name], periods[f"{name}_p95"]
+    band = {"fill": True, "alpha": 0.25, "label": "5th to 95th percentile"}
+    axes.stairs(high, edges, baseline=low, color=colour, **band)
+    axes.stairs(mean, edges, baseline=None, color=colour, linewidth=1.5, label="mean")
+    axes.set(
+        xlabel=labelled("Time", units.time),
+        ylabel=labelled(f"{name.capitalize()} in the period", units.money * (name == "cost")),
+        ylim=(0, 1.08 * max(high.max(), mean.max()) or 1),
+    )
+
+
+def draw_simulation(result: Any, units: Units, axes: Any) -> None:
+    """A fleet's forecast of cost, or for independent cycles, how they end."""
+    if hasattr(result, "periods"):
+        draw_forecast(result.periods, "cost", units, axes)
+        axes.legend(loc="lower right")
+        return
+    endings = {key.replace("_", " "): share for key, share in result.endings.items() if share}
+    bars = axes.barh(list(endings), list(endings.values()), height=0.65, color=SERIES_COLOURS[0])
+    axes.bar_label(bars, fmt="{:.2%}", padding=4, fontsize=8)
+    axes.margins(x=0.15)
+    axes.invert_yaxis()
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_xlabel("Share of cycles")

@@ -12,7 +12,8 @@ from cycler import cycler
 from matplotlib.figure import Figure
 
 from analytic.model import one_of
-from reprieve.files.writing import atomic
+from reprieve.files.authorship import figure_metadata
+from reprieve.files.writing import atomic, writable_file, write_table
 
 FORMATS = ("png", "pdf", "svg")
 
@@ -51,10 +52,15 @@ _SETTINGS: Any = {
 }
 
 
+def house_style() -> Any:
+    """A context in which the style holds. Matplotlib's own settings come back after it."""
+    return mpl.rc_context(_SETTINGS)
+
+
 @contextmanager
 def figure(width: float = 6.0, height: float = 4.0) -> Iterator[Figure]:
     """A figure of this size in inches. Draw on it inside the block, where the style holds."""
-    with mpl.rc_context(_SETTINGS):
+    with house_style():
         yield Figure(figsize=(width, height), layout="constrained")
 
 
@@ -72,16 +78,28 @@ def check_format(form: str) -> str:
     return form
 
 
-def save_figure(drawing: Figure, path: Path) -> None:
-    """Write the figure atomically, in the format that the name ends with."""
+def save_figure(drawing: Figure, path: Path, default: bool = False) -> None:
+    """Write the figure in the format that its name ends with. `default`: see `writable_file`."""
     form = check_format(path.suffix.lstrip(".").lower())
-    with atomic(path) as draft:
+    with atomic(writable_file(path, default)) as draft:
         write_figure(drawing, draft, form)
 
 
+def save_with_table(
+    drawing: Figure | None, table: Any, folder: Path, name: str, form: str
+) -> list[Path]:
+    """Write a table as CSV, and any figure of it under the same name. Returns the files."""
+    files = [folder / f"{name}.csv", *([folder / f"{name}.{form}"] if drawing else [])]
+    if drawing:
+        writable_file(files[1], default=True)  # so that a refusal leaves no new table behind
+    write_table(files[0], table, digits=7, default=True)
+    if drawing:
+        save_figure(drawing, files[1])
+    return files
+
+
 def write_figure(drawing: Figure, target: Any, form: str) -> None:
-    """Write the figure to a path or an open file. With no date in it, one figure is one file."""
-    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(form)
-    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+    """Write the figure to a path or an open file."""
+    with house_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a user's script may not be in the font
-        drawing.savefig(target, format=form, metadata=undated)
+        drawing.savefig(target, format=form, metadata=figure_metadata(form))
