@@ -15,7 +15,7 @@ _HALVINGS = 44
 
 @entry_point
 def draw_rise(stream: Array, parameters: Array, age: Array, wait: Array) -> tuple[Array, Array]:
-    drift, eta = parameters
+    drift, eta = parameters[0], parameters[1]
     rise, choice = normals(stream, wait.size), uniforms(stream, wait.size)
     for i in range(wait.size):
         mean = drift * wait[i]
@@ -28,7 +28,7 @@ def draw_crossing(
     stream: Array, parameters: Array, age: Array, wait: Array, gap: Array, rise: Array
 ) -> Array:
     """Bisect the bridge, whose midpoint is an exact function of one normal number."""
-    drift, eta = parameters
+    drift, eta = parameters[0], parameters[1]
     out, gap, rise, width = np.zeros(wait.size), gap.copy(), rise.copy(), 1.0
     for _ in range(_HALVINGS):
         normal, width = normals(stream, wait.size), width / 2
@@ -44,7 +44,7 @@ def draw_crossing(
 
 @entry_point
 def draw_risk(stream: Array, parameters: Array, age: Array, wait: Array, gap: Array) -> Array:
-    drift, eta = parameters
+    drift, eta = parameters[0], parameters[1]
     out, choice = normals(stream, wait.size), uniforms(stream, wait.size)
     for i in range(wait.size):
         mean = drift * wait[i]

@@ -16,7 +16,7 @@ def _peak(rise: float, variance: float, uniform: float) -> float:
 
 @entry_point
 def draw_rise(stream: Array, parameters: Array, age: Array, wait: Array) -> tuple[Array, Array]:
-    drift, sigma = parameters
+    drift, sigma = parameters[0], parameters[1]
     rise, peak = normals(stream, wait.size), uniforms(stream, wait.size)
     for i in range(wait.size):
         variance = sigma**2 * wait[i]
@@ -40,7 +40,7 @@ def draw_crossing(
 
 @entry_point
 def draw_risk(stream: Array, parameters: Array, age: Array, wait: Array, gap: Array) -> Array:
-    drift, sigma = parameters
+    drift, sigma = parameters[0], parameters[1]
     out, uniform = normals(stream, wait.size), uniforms(stream, wait.size)
     for i in range(wait.size):
         mean, variance = drift * wait[i], sigma**2 * wait[i]
