@@ -1,14 +1,18 @@
 """The user's units, and their gauge."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from analytic.fitting.scale import Scale
 
 
 @dataclass(frozen=True)
 class Units:
     """The user's names for time, money and wear, and how their gauge shows wear.
 
-    The gauge reads `new` on a new item, and goes up with wear unless it `falls`.
+    The gauge reads `new` on a new item, and goes up with wear unless it `falls`. With a `scale`
+    it does not move in step with wear.
     """
 
     time: str = ""
@@ -16,6 +20,7 @@ class Units:
     wear: str = ""
     new: float = 0.0
     falls: bool = False
+    scale: "Scale | None" = None
 
     @property
     def per_time(self) -> str:
@@ -30,8 +35,10 @@ class Units:
 
     def reading(self, wear: Any) -> Any:
         """What the gauge shows at this wear."""
-        return self.new - wear if self.falls else self.new + wear
+        rise = self.scale.rise(wear) if self.scale else wear
+        return self.new - rise if self.falls else self.new + rise
 
     def wear_at(self, reading: Any) -> Any:
         """The wear when the gauge shows this."""
-        return self.new - reading if self.falls else reading - self.new
+        rise = self.new - reading if self.falls else reading - self.new
+        return self.scale.wear(rise) if self.scale else rise

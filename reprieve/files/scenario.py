@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import MISSING, asdict, dataclass, fields, replace
+from dataclasses import MISSING, asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,6 @@ from analytic.model import (
     check_start,
     one_of,
     whole,
-    within,
 )
 from reprieve.files.documents import (
     EXAMPLES,
@@ -30,6 +29,7 @@ from reprieve.files.documents import (
     with_overrides,
 )
 from reprieve.files.fleet import fleet_of, spares_of
+from reprieve.files.gauge import gauge_keys, gauge_of, on_gauge, straightened
 from reprieve.files.schema import (
     FORMAT,
     WEAR_PARAMETERS,
@@ -39,6 +39,8 @@ from reprieve.files.schema import (
     PolicySection,
 )
 from reprieve.files.section import keyed, parse
+from reprieve.files.verdict import Verdict, verdict_of
+from reprieve.files.writing import protect
 from reprieve.units import Units
 
 # The key in a file of each field of the model. The field's flag is its name with hyphens.
@@ -55,12 +57,15 @@ KEYS = {
     **{name: f"fleet.{name}" for name in ("items", "horizon", "replications")},
 }
 
-_INHERITED = ("item", "costs", "inspection", "policy", "table", "spares")
+_INHERITED = ("item", "costs", "inspection", "policy", "table", "spares", "gauge", "verdict")
 
 
 @dataclass(frozen=True)
 class Kind:
-    """One kind of item and its policy, which is a name with settings or a ready table."""
+    """One kind of item and its policy, which is a name with settings or a ready table.
+
+    A fitted kind has the `verdict` of its records. `Scenario.units_of` puts its `gauge` to use.
+    """
 
     item: Item
     policy: Policy | DecisionTable
@@ -70,19 +75,35 @@ class Kind:
     spares: Spares | None = None
     ages: tuple[float, ...] = ()
     wear: tuple[float, ...] = ()
+    gauge: Units | None = None
+    verdict: Verdict | None = None
+
+    @property
+    def cautions(self) -> list[str]:
+        """What to say before any plan for this kind: a bad or outdated verdict, and warnings."""
+        return self.verdict.cautions(self.item, self.policy) if self.verdict else []
+
+    @property
+    def assurance(self) -> str:
+        """The records' verdict, if it is good and is about this very item and policy."""
+        return self.verdict.assurance(self.item, self.policy) if self.verdict else ""
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """Everything that a scenario file says."""
+    """Everything that a scenario file says.
+
+    `records` has the `file` that the item was fitted to and how to read it, and `by` the column
+    whose values name the kinds. `inputs` are the files that all this came from.
+    """
 
     kinds: tuple[Kind, ...]
     name: str = ""
     units: Units = Units()
     fleet: Fleet | None = None
-    records: dict[str, Any] | None = (
-        None  # the file that the item was fitted to, and how to read it
-    )
+    records: dict[str, Any] | None = None
+    by: str | None = None
+    inputs: tuple[Path, ...] = field(default=(), compare=False)
 
     def kind(self, name: str | None = None) -> Kind:
         """The kind of that name, or the only one."""
@@ -93,6 +114,17 @@ class Scenario:
         if len(names) > 1:
             raise FieldError("kind", f"is needed, as the scenario has several: {', '.join(names)}")
         return self.kinds[0]
+
+    def kind_for(self, value: object) -> Kind:
+        """The kind of a unit that has this value in the column `by`."""
+        name, names = group_name(value), [kind.name for kind in self.kinds]
+        one_of(self.by or "kind", name, names)
+        return self.kinds[names.index(name)]
+
+    def units_of(self, kind: Kind) -> Units:
+        """The scenario's units, with this kind's own gauge."""
+        own = kind.gauge or self.units
+        return replace(self.units, new=own.new, falls=own.falls, scale=own.scale)
 
     def without_fleet(self) -> "Scenario":
         """What plans are made for: items on their own, with any outages as independent misses."""
@@ -112,6 +144,14 @@ class Scenario:
     def policy(self) -> Policy | DecisionTable:
         """The policy of a scenario with one kind."""
         return self.kind().policy
+
+
+def group_name(value: object) -> str:
+    """The name of the kind for a value of a column: 40, 40.0 and "40" are one."""
+    try:
+        return f"{float(str(value)):.12g}"
+    except ValueError:
+        return str(value).strip()
 
 
 @contextmanager
@@ -137,12 +177,12 @@ def _wear(section: Any) -> WearLaw:
     return law(**given)
 
 
-def _item(kind: KindSection) -> Item:
+def _item(kind: KindSection, gauge: Units) -> Item:
     wear, values = _wear(kind.item), {}
-    for field in fields(Item)[1:]:
-        section, _, key = KEYS[field.name].partition(".")
-        values[field.name] = getattr(getattr(kind, section), key)
-    return Item(wear, **values)
+    for own in fields(Item)[1:]:
+        section, _, key = KEYS[own.name].partition(".")
+        values[own.name] = getattr(getattr(kind, section), key)
+    return Item(wear, **straightened(values, gauge))
 
 
 def _kind(document: Document, own: Document) -> Kind:
@@ -155,23 +195,32 @@ def _kind(document: Document, own: Document) -> Kind:
         else:
             merged[key] = value
     kind = parse(KindSection, merged)
+    gauge = gauge_of(kind.gauge)
     with _as_keys():
-        item = _item(kind)
-        policy = Policy(**kind.policy.model_dump())
+        item = _item(kind, gauge)
+        policy = Policy(**straightened(kind.policy.model_dump(), gauge))
     with keyed("table"):
         table = kind.table.build() if kind.table else None
-    spares = spares_of(kind.spares)
-    ages, wear = tuple(kind.ages or ()), tuple(kind.wear or ())
+    wear = kind.wear or []
     return Kind(
-        item, table or policy, kind.name, kind.count, kind.costs.downtime, spares, ages, wear
+        item,
+        table or policy,
+        kind.name,
+        kind.count,
+        kind.costs.downtime,
+        spares_of(kind.spares),
+        tuple(kind.ages or ()),
+        tuple(float(gauge.scale.wear(each)) for each in wear) if gauge.scale else tuple(wear),
+        gauge if "gauge" in own else None,
+        verdict_of(kind.verdict),
     )
 
 
-def _counted(kind: Kind, field: str, count: int | None) -> Kind:
+def _counted(kind: Kind, key: str, count: int | None) -> Kind:
     if count is None:
         count = len(kind.ages) or None
     if count is not None:
-        whole(field, count, 1, MAX_ITEMS)
+        whole(key, count, 1, MAX_ITEMS)
     check_start(kind.item, count or 0, kind.ages, kind.wear)
     return replace(kind, count=count)
 
@@ -195,18 +244,27 @@ def _kinds(document: Document, top: FileSection) -> list[Kind]:
     return kinds
 
 
-def build_scenario(document: Document, folder: Path = Path()) -> Scenario:
-    """Check a document that came from a folder. Raises FieldError for the dotted key at fault."""
+def _records(section: Any, folder: Path) -> dict[str, Any]:
+    records = section.model_dump(exclude_none=True)
+    file, example = folder / section.file, EXAMPLES / f"{Path(section.file).name}.csv"
+    records["file"] = example if example.exists() and not file.exists() else file
+    if section.more_files:
+        records["more_files"] = [folder / name for name in section.more_files.splitlines()]
+    return records
+
+
+def build_scenario(document: Document, folder: Path = Path(), file: Path | None = None) -> Scenario:
+    """Check a document from a `file` in a folder. Raises FieldError for the dotted key at fault."""
     top = parse(FileSection, document)
-    kinds, records = _kinds(document, top), None
-    if top.records:
-        file, example = folder / top.records.file, EXAMPLES / f"{Path(top.records.file).name}.csv"
-        records = top.records.model_dump(exclude_none=True)
-        records["file"] = example if example.exists() and not file.exists() else file
-    within("gauge.new", top.gauge.new, -1e60, 1e60)
-    units = Units(**top.units.model_dump(), **top.gauge.model_dump())
+    kinds = _kinds(document, top)
+    records = _records(top.records, folder) if top.records else None
+    inputs = [file] if file else []
+    inputs += [records["file"], *records.get("more_files", ())] if records else []
+    for path in inputs:
+        protect(path)
+    units = replace(gauge_of(top.gauge), **top.units.model_dump())
     fleet = fleet_of(top, implied=any(kind.spares or kind.count for kind in kinds))
-    return Scenario(tuple(kinds), top.name, units, fleet, records)
+    return Scenario(tuple(kinds), top.name, units, fleet, records, top.by, tuple(inputs))
 
 
 def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -214,9 +272,9 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
 
     `overrides` sets dotted keys on top, as in `{"costs.failure": 8}`.
     """
-    document = read_document(source)
+    document, file = read_document(source), locate(source)
     try:
-        return build_scenario(with_overrides(document, overrides or {}), locate(source).parent)
+        return build_scenario(with_overrides(document, overrides or {}), file.parent, file)
     except FieldError as error:
         raise ValueError(f"{source}: {error}") from None
 
@@ -226,9 +284,10 @@ def document_of(values: Mapping[str, Any], name: str = "", units: Units | None =
     document: Document = {"format": FORMAT} | ({"name": name} if name else {})
     if units and (units.time or units.money or units.wear):
         document["units"] = {"time": units.time, "money": units.money, "wear": units.wear}
-    if units and (units.new or units.falls):
-        document["gauge"] = {"new": units.new, "falls": units.falls}
-    return with_overrides(document, {KEYS[field]: value for field, value in values.items()})
+    if units and (gauge := gauge_keys(units)):
+        document["gauge"] = gauge
+        values = on_gauge(values, units)
+    return with_overrides(document, {KEYS[name]: value for name, value in values.items()})
 
 
 def kind_document(
@@ -237,4 +296,14 @@ def kind_document(
     """The document that reads back as this item and policy."""
     values = asdict(item)
     document = document_of({"process": item.wear.name, **values.pop("wear"), **values}, name, units)
-    return document | {"table" if isinstance(policy, DecisionTable) else "policy": asdict(policy)}
+    if isinstance(policy, DecisionTable):
+        return document | {"table": asdict(policy)}
+    return document | {"policy": on_gauge(asdict(policy), units or Units())}
+
+
+def plan_document(scenario: Scenario, kind: Kind, table: DecisionTable) -> Document:
+    """A saved plan: the kind with the table that its policy gave, and its records' verdict."""
+    document = kind_document(kind.item, table, scenario.name, scenario.units_of(kind))
+    if kind.verdict:
+        document["verdict"] = kind.verdict.for_table(kind.policy, table).section()
+    return document

@@ -79,15 +79,36 @@ class TableSection(Section):
         return DecisionTable(self.first.build(), tuple(rule.build() for rule in self.rules))
 
 
+class ScaleSection(Section):
+    power: float
+    pivot: float
+    reach: float
+
+
 class GaugeSection(Section):
     new: float = 0.0
     falls: bool = False
+    scale: ScaleSection | None = None
 
 
-# The file that the item was fitted to, relative to the scenario, and how it was read.
+class VerdictSection(Section):
+    outcome: str
+    summary: str
+    warnings: str = ""  # one to a line, as a list would be swept
+    model: str = ""
+    item: str = ""
+    policy: str = ""
+
+
+# The file that the item was fitted to, relative to the scenario, any others, and how they were
+# read.
 _hint_keys: dict[str, Any] = {hint.name: (hint.type, None) for hint in fields(Hints)}
 RecordsSection: Any = create_model(
-    "RecordsSection", __base__=Section, file=(str, ...), **_hint_keys
+    "RecordsSection",
+    __base__=Section,
+    file=(str, ...),
+    more_files=(str | None, None),  # one to a line
+    **_hint_keys,
 )
 
 
@@ -102,6 +123,8 @@ class KindSection(Section):
     policy: PolicySection = PolicySection()
     table: TableSection | None = None
     spares: SparesSection | None = None
+    gauge: GaugeSection = GaugeSection()
+    verdict: VerdictSection | None = None
     ages: list[float] | None = None
     wear: list[float] | None = None
 
@@ -134,6 +157,8 @@ class FileSection(SharedSections):
     table: dict[str, Any] | None = None
     spares: dict[str, Any] | None = None
     kinds: list[dict[str, Any]] | None = None
+    by: str | None = None
     gauge: GaugeSection = GaugeSection()
+    verdict: dict[str, Any] | None = None
     records: RecordsSection | None = None
     sweep: SweepSection = SweepSection()

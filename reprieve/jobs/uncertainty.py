@@ -11,7 +11,7 @@ import numpy as np
 from analytic import Plan, plan
 from analytic.fitting.estimation import POWER, Fit, fit_law
 from analytic.fitting.increments import Increments
-from analytic.model import whole
+from analytic.model import DecisionTable, whole
 from reprieve.files.scenario import Kind, Scenario
 from reprieve.formatting import interval, number, percent
 from reprieve.jobs.fit import FittedRecords, fit_records
@@ -58,6 +58,7 @@ def uncertainty_of(
     resamples: int | None,
     seed: int | None,
     progress: Progress | None,
+    table: DecisionTable | None = None,
 ) -> Uncertainty:
     """Fit the scenario's records again, and resample them unless `resamples` is 0."""
     if resamples:
