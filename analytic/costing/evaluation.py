@@ -1,21 +1,32 @@
 """The long-run cost rate of any decision table, by renewal reward."""
 
+import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from analytic.costing.chain import later_totals
-from analytic.costing.walk import INSPECTIONS, MISSES, TIME, Walk
+from analytic.costing.walk import COST, INSPECTIONS, LENGTH, MISSES, TIME, Walk
 from analytic.life.lifetime import Lifetime
 from analytic.life.random_threshold import RandomThresholdLifetime, lifetime
 from analytic.life.readings import inspected
-from analytic.model import DecisionTable, Ending, Item
+from analytic.model import DecisionTable, Ending, Item, Result, frame
 from analytic.quadrature import Array
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-@dataclass(frozen=True)
-class Evaluation:
-    """A table's long-run figures. `endings` is the share of cycles that end in each way."""
+_FAILURES = (Ending.FAILED_BEFORE_INSPECTION, Ending.FAILED_AFTER_INSPECTION)
+_ENDLESS = 1e12  # lives in a mean cycle, which only a wait without end can bring
+
+
+@dataclass(frozen=True, repr=False)
+class Evaluation(Result):
+    """A table's long-run figures. `endings` is the share of cycles that end in each way.
+
+    Only `cost_rate` is discounted. `mean_cycle` is infinite if a failure may stay hidden for ever.
+    """
 
     cost_rate: float
     mean_cycle: float
@@ -24,24 +35,38 @@ class Evaluation:
     inspection_rate: float
     miss_rate: float
 
+    @property
+    def failure_share(self) -> float:
+        """The share of cycles that end in a failure."""
+        return min(sum(self.endings[ending.key] for ending in _FAILURES), 1.0)
+
+    def _headline(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("cost_rate", "failure_share", "mean_cycle")}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row, with a column for each figure and each ending."""
+        rates = ("failure_rate", "inspection_rate", "miss_rate")
+        return frame([self._headline() | {key: getattr(self, key) for key in rates} | self.endings])
+
 
 def evaluate(item: Item, table: DecisionTable) -> Evaluation:
-    """Cost any table, with the item's missed inspections, inspection cost and reading error.
+    """Cost any table, with everything that the item says of wear, inspection and replacement.
 
     The cost rate is good to 1e-6, relative, if a cycle has at most one reading, else to 1e-4.
     """
     totals = cycle_totals(lifetime(item), table)
-    failures = totals[Ending.FAILED_BEFORE_INSPECTION] + totals[Ending.FAILED_AFTER_INSPECTION]
-    cost = (
-        item.replacement_cost + item.penalty * failures + item.inspection_cost * totals[INSPECTIONS]
-    )
+    cost_rate = float((item.replacement_cost + totals[COST]) / totals[TIME])
+    length = float(totals[LENGTH])
+    if item.hidden_failures and length > _ENDLESS * item.typical_life:
+        length = math.inf
+        cost_rate = cost_rate if item.discount_rate else float(item.downtime_cost)
     return Evaluation(
-        cost_rate=float(cost / totals[TIME]),
-        mean_cycle=float(totals[TIME]),
+        cost_rate=max(cost_rate, 0.0),
+        mean_cycle=length,
         endings={ending.key: float(np.clip(totals[ending], 0, 1)) for ending in Ending},
-        failure_rate=float(failures / totals[TIME]),
-        inspection_rate=float(totals[INSPECTIONS] / totals[TIME]),
-        miss_rate=float(totals[MISSES] / totals[TIME]),
+        failure_rate=float(sum(totals[ending] for ending in _FAILURES) / length),
+        inspection_rate=float(totals[INSPECTIONS] / length),
+        miss_rate=float(totals[MISSES] / length),
     )
 
 
@@ -55,7 +80,8 @@ def cycle_totals(life: Lifetime, table: DecisionTable) -> Array:
     for layout, age, chance in arrivals:
         if walk.last[layout]:
             seen = inspected(life, age, walk.edges[layout])
-            totals += chance * seen.mass @ walk.from_reading(layout, age, seen.wear)[0]
+            onward = seen.mass @ walk.from_reading(layout, age, seen.wear)[0]
+            totals += chance * onward * walk.worth(age)
         else:
             unfinished.append((layout, age, chance))
     return totals + later_totals(walk, unfinished) if unfinished else totals
@@ -68,5 +94,5 @@ def _over_thresholds(life: RandomThresholdLifetime, table: DecisionTable) -> Arr
     breaks = np.concatenate([life.quantiles[1:-2], edges if edges.size <= 4 else []])
     _, levels, weights = life.thresholds(breaks[None, :], order=4)
     levels = np.clip(levels, *item.threshold_limits)
-    known = (Lifetime(replace(item, threshold=level, threshold_sd=0.0)) for level in levels)
+    known = (lifetime(replace(item, threshold=level, threshold_sd=0.0)) for level in levels)
     return weights @ [cycle_totals(each, table) for each in known] / weights.sum()

@@ -1,16 +1,20 @@
 """Following a table from one reading to the next, through any missed inspections between."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from analytic.costing.pricing import Pricing
 from analytic.life.lifetime import Lifetime
 from analytic.life.readings import band_chances
 from analytic.model import DecisionTable, Ending
 from analytic.quadrature import Array
 
-# What is counted: each Ending, and then these.
-TIME, INSPECTIONS, MISSES, COUNTED = range(len(Ending), len(Ending) + 4)
+# What is counted: each Ending, and then these. Only the last two are discounted.
+LENGTH, INSPECTIONS, MISSES, COST, TIME, COUNTED = range(len(Ending), len(Ending) + 6)
+DISCOUNTED = np.arange(COUNTED) >= COST
 MAX_MISSES_IN_A_ROW = 5_000
 _NEGLIGIBLE = 1e-13
 
@@ -32,7 +36,10 @@ class Walk:
     """A table as arrays. Rules that differ only in their step for a miss share one *layout*."""
 
     def __init__(self, life: Lifetime, table: DecisionTable) -> None:
-        self.life = life
+        self.life, self.pricing = life, Pricing(life.item)
+        self._pricings = [self.pricing]
+        if life.item.discount_rate:  # a cycle's length is never discounted
+            self._pricings.append(Pricing(replace(life.item, discount_rate=0.0)))
         steps = table.steps
         self._wait = np.array([step.wait for step in steps])
         self._rule = np.array([-1 if step.rule is None else step.rule for step in steps])
@@ -50,6 +57,10 @@ class Walk:
         #: For each layout: its edges, and whether no further inspection follows a reading.
         self.edges = [np.array(table.rules[k].edges) for k in examples]
         self.last = [all(step.rule is None for step in table.rules[k].steps) for k in examples]
+
+    def worth(self, age: float) -> Array:
+        """What each total that is counted from this age adds to the cycle's."""
+        return np.where(DISCOUNTED, self.pricing.discount(age), 1.0)
 
     def from_new(self) -> tuple[Array, list[tuple[int, float, float]]]:
         """Totals up to the first reading, and the layout, age and chance of each such reading."""
@@ -74,34 +85,61 @@ class Walk:
         availability = self.life.item.availability
         totals, arrivals = np.zeros((step.size, COUNTED)), []
         source: Array = np.arange(step.size)
-        elapsed, failed, uptime = (np.zeros(step.shape) for _ in range(3))
+        elapsed, failed = np.zeros(step.shape), np.zeros(step.shape)
         all_missed = 1.0
         for _ in range(MAX_MISSES_IN_A_ROW):
-            elapsed = elapsed + self._wait[step]
-            failed_before, failed = failed, self.life.cdf(elapsed, age, wear[source])
-            uptime_before, uptime = uptime, self.life.uptime(elapsed, age, wear[source])
+            elapsed, due = elapsed + self._wait[step], self._rule[step] >= 0
+            failed_before, (failed, priced) = failed, self._priced(elapsed, due, age, wear[source])
             failure = np.where(
                 step, Ending.FAILED_AFTER_INSPECTION, Ending.FAILED_BEFORE_INSPECTION
             )
             totals[source, failure] += all_missed * (failed - failed_before)
-            totals[source, TIME] += all_missed * (uptime - uptime_before)
-            alive, due = all_missed * (1 - failed), self._rule[step] >= 0
+            alive = all_missed * (1 - failed)
             totals[source, self._ending[step]] += alive * ~due
-            totals[source, INSPECTIONS] += alive * due * availability
-            totals[source, MISSES] += alive * due * (1 - availability)
+            attempts = all_missed * self.pricing.in_place(failed) * due
+            totals[source, INSPECTIONS] += attempts * availability
+            totals[source, MISSES] += attempts * (1 - availability)
 
             read = due & (alive * availability > _NEGLIGIBLE)
             chance = np.full(read.sum(), all_missed * availability)
             arrivals.append(
                 (source[read], self._layout[self._rule[step[read]]], elapsed[read], chance)
             )
-            missed = due & (alive * (1 - availability) > _NEGLIGIBLE)
+            missed = attempts * (1 - availability) > _NEGLIGIBLE
+            if not availability:  # a hidden failure may then never be found
+                lost = missed & (alive < _NEGLIGIBLE) & self._only_inspects[step]
+                never = np.full(lost.sum(), np.inf)
+                priced[lost] = self._priced(never, ~due[lost], age, wear[source[lost]])[1]
+                missed &= ~lost
+            totals[source] += all_missed * np.where(missed, availability, 1)[:, None] * priced
             if not missed.any():
                 return totals, Arrivals(*map(np.concatenate, zip(*arrivals, strict=True)))
             all_missed *= 1 - availability
-            source, elapsed, failed, uptime = (v[missed] for v in (source, elapsed, failed, uptime))
+            source, elapsed, failed = source[missed], elapsed[missed], failed[missed]
             step = self._missed[self._rule[step[missed]]]
         raise BeyondFormulasError(
             f"the table can miss more than {MAX_MISSES_IN_A_ROW:,} inspections in a row, "
             "which is past what the formulas follow"
         )
+
+    def _priced(self, wait: Array, inspects: Array, age: float, wear: Array) -> tuple[Array, Array]:
+        """The risk of each wait, and its totals of cost, time and length."""
+        risk, totals = np.zeros(wait.size), np.zeros((wait.size, COUNTED))
+        for chosen, price_of in ((inspects, Pricing.inspecting), (~inspects, Pricing.replacing)):
+            if not chosen.any():
+                continue
+            prices = [
+                price_of(pricing, wait[chosen], pricing.outlook(self.life, age, wear[chosen]))
+                for pricing in self._pricings
+            ]
+            totals[chosen, COST], totals[chosen, TIME], risk[chosen] = prices[0]
+            totals[chosen, LENGTH] = prices[-1].time
+        return risk, totals
+
+    @cached_property
+    def _only_inspects(self) -> Array:
+        """Whether miss after miss, from each step, never leads to a replacement."""
+        onward = np.append(self._missed, -1)[np.append(self._rule, -1)]
+        for _ in range(self._missed.size.bit_length()):  # each round doubles the misses followed
+            onward = onward[onward]
+        return (np.append(self._rule, -1)[onward] >= 0)[:-1]

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import pairwise
+from typing import NamedTuple
 
 from analytic.model.checks import LARGEST, FieldError, non_negative, positive, whole, within
 
@@ -81,6 +82,19 @@ class Rule:
         return self.steps[bisect_right(self.edges, reading)]
 
 
+class Row(NamedTuple):
+    """A step and when it is taken: by a `new` item, on a `reading` in a band, or if `missed`."""
+
+    rule: int | None
+    age: float  # NaN if the rule applies at several
+    on: str
+    reading_from: float
+    reading_below: float
+    wait: float
+    then: str
+    next_rule: int | None
+
+
 @dataclass(frozen=True)
 class DecisionTable:
     """A replacement policy: the step that a new item takes, and the rules that steps lead to."""
@@ -130,6 +144,19 @@ class DecisionTable:
                 rule = self.rules[step.rule]
                 ahead += [(onward, age) for onward in (*rule.steps, rule.missed)]
         return ages
+
+    def rows(self) -> list[Row]:
+        """The table laid flat, in the order of `steps`."""
+        ages, no_band = self.inspection_ages, (math.nan, math.nan)
+        occasions: list[tuple[int | None, float, str, float, float]] = [(None, 0, "new", *no_band)]
+        for index, rule in enumerate(self.rules):
+            age, bands = ages.get(index) or math.nan, pairwise((-math.inf, *rule.edges, math.inf))
+            occasions += [(index, age, "reading", low, high) for low, high in bands]
+            occasions.append((index, age, "missed", *no_band))
+        return [
+            Row(*occasion, step.wait, "replace" if step.rule is None else "inspect", step.rule)
+            for occasion, step in zip(occasions, self.steps, strict=True)
+        ]
 
 
 def periodic(interval: float, limit: float) -> DecisionTable:

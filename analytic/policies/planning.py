@@ -2,15 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from analytic.black_box import BlackBox
 from analytic.costing.evaluation import Evaluation, evaluate
-from analytic.model import DecisionTable, Item, Policy
+from analytic.model import DecisionTable, Item, Policy, Result, frame
 from analytic.policies.optimal import optimal
 from analytic.policies.planner import Planner
 from analytic.policies.postpone import postpone, postpone_by_reading, postpone_twice
 from analytic.policies.sequential import sequential
 from analytic.policies.two_bands import joint, tuned
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 OPTIMISERS: dict[str, Callable[[Planner], DecisionTable]] = {
     "run-to-failure": Planner.run_to_failure,
@@ -27,8 +31,8 @@ OWN_TABLE = "table"
 _ONE_LEVEL = ("postpone", "postpone-twice", "postpone-by-reading", "tuned", "joint")
 
 
-@dataclass(frozen=True)
-class Plan:
+@dataclass(frozen=True, repr=False)
+class Plan(Result):
     """A policy's decision table for an item, what it costs, and anything the user should know."""
 
     item: Item
@@ -44,8 +48,15 @@ class Plan:
         return self.evaluation.cost_rate
 
     @property
+    def failure_share(self) -> float:
+        """The share of cycles that end in a failure."""
+        return self.evaluation.failure_share
+
+    @property
     def saving(self) -> float:
         """The share of the black-box cost rate that the plan saves."""
+        if not self.black_box.cost_rate:  # hidden failures that cost nothing to leave
+            return 0.0
         saving = 1 - self.cost_rate / self.black_box.cost_rate
         return saving if abs(saving) > 1e-14 else 0.0
 
@@ -67,6 +78,14 @@ class Plan:
         if self.postpone_below is None or self.policy == "postpone-by-reading":
             return None
         return self.table.first.wait + self.table.rules[0].steps[0].wait
+
+    def _headline(self) -> dict[str, Any]:
+        names = ("policy", "cost_rate", "saving", "failure_share", "inspect_at")
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The decision table: a row for a new item, then for each rule's bands and its miss."""
+        return frame(self.table.rows()).astype({"rule": "Int64", "next_rule": "Int64"})
 
 
 def plan(item: Item, policy: str | Policy | DecisionTable = "postpone") -> Plan:
