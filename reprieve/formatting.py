@@ -37,3 +37,14 @@ def interval(ends: tuple[float, float], digits: int = 4) -> str:
 def percent(share: float | None, decimals: int = 1) -> str:
     """A share as a percentage."""
     return "–" if share is None or math.isnan(share) else f"{share:z.{decimals}%}"
+
+
+def one_in(share: float) -> str:
+    """A chance as people say it, such as "about 1 in 140"."""
+    if share < 1e-9:
+        return "fewer than 1 in a billion"
+    if share > 0.995:
+        return "all" if share > 1 - 1e-9 else "nearly all"
+    if share > 0.2:
+        return f"about {100 * share:.0f} in 100"
+    return f"about 1 in {float(f'{1 / share:.2g}'):,.0f}"

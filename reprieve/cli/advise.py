@@ -33,7 +33,7 @@ def command(
 ) -> None:
     """Say what to do with each unit in service, most urgent first."""
     from analytic import advise, plan
-    from reprieve.present.plan import fleet_notes
+    from reprieve.jobs.subject import fleet_notes
     from reprieve.records.latest import read_readings
 
     if readings is None:  # the item is all flags, so the one argument is the readings

@@ -1,7 +1,7 @@
 """`reprieve compare`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,15 +12,18 @@ from reprieve.cli.options import (
     Json,
     KindName,
     Seed,
+    takes_flags,
     takes_item,
 )
-from reprieve.cli.terminal import progress, say, show_json, show_table, warn
-from reprieve.files.writing import writable_folder, write_table
+from reprieve.cli.terminal import progress, show, show_json, warn
+from reprieve.files.writing import writable_folder
 
 
+@takes_flags("limits", ("max_risk", "max_interval", "age_step"), "Limits")
 @takes_item(policy=False)
 def command(
     item: ItemFlags,
+    limits: dict[str, Any],
     table: Annotated[Path | None, typer.Option(help="Rank the table in this file too.")] = None,
     kind: KindName = None,
     cycles: Cycles = None,
@@ -31,38 +34,25 @@ def command(
 ) -> None:
     """Rank every policy for an item, by formula and by simulation."""
     from reprieve.jobs.compare import compare
-    from reprieve.present.compare import as_text
-    from reprieve.present.plan import fleet_notes
+    from reprieve.present.compare import describe_comparison
     from reprieve.present.plots.comparison import ranking
-    from reprieve.present.plots.style import check_format, save_figure
+    from reprieve.present.plots.style import check_format, save_with_table
 
-    scenario = item.scenario(table=table)
-    chosen = scenario.without_fleet().kind(kind)
+    scenario = item.scenario(table=table, **limits)
     check_format(figure_format)
     out = out and writable_folder(out)
     with progress("Comparing") as update:
-        result = compare(chosen.item, chosen.policy, cycles=cycles, seed=seed, progress=update)
-    for note in fleet_notes(scenario):
+        result = compare(scenario, kind=kind, cycles=cycles, seed=seed, progress=update)
+    if out:
+        drawing = ranking(result.table.assign(case=result.name))
+        save_with_table(drawing, result.table, out, "compare", figure_format)
+    for warning in result.warnings:
+        warn(warning)
+    for note in result.left_out:
         warn(note, "Note")
     if json:
-        floor, *policies = result.table.to_dict("records")
-        show_json(
-            {
-                "policies": policies,
-                "floor": floor["cost_rate"],
-                "notes": result.notes,
-                "seed": result.seed,
-            }
-        )
+        show_json(result.document())
     else:
-        say(f"The cheapest policy is {result.table['policy'][1]}.", style="bold")
-        show_table(*as_text(result.table))
-        say("Failures and inspections are per unit time. The floor is free continuous monitoring.")
-        for note in result.notes:
-            say(note)
-        say(f"Seed {result.seed}." + ("" if out else " Add --out DIR for the plot."))
+        show(describe_comparison(result))
     if out:
-        drawing = ranking(result.table.assign(case=chosen.name or scenario.name))
-        write_table(out / "compare.csv", result.table, digits=7)
-        save_figure(drawing, out / f"compare.{figure_format}")
         warn(f"compare.csv and compare.{figure_format} in {out}", "Saved")

@@ -10,6 +10,7 @@ _BY_FLAG = {
     "--format": "png|pdf|svg",
     "--decimal": ".|,",
     "--date-order": "dmy|mdy|ymd",
+    "--variance-reduction": "METHOD",
     "--process": "LAW",
     "--installed": "DATE",
 }

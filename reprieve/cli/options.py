@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -36,7 +36,10 @@ Cycles = Annotated[
 Precision = Annotated[
     float | None, typer.Option(metavar="REL", help="Run until the 95% interval is ± this share.")
 ]
-Engine = Annotated[str | None, typer.Option(help="kernel, or fleet (the default for a fleet).")]
+Engine = Annotated[
+    str | None,
+    typer.Option(help="kernel, fleet (SimPy; the default for a fleet) or compiled-fleet."),
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a dask cluster.")]
 Resamples = Annotated[
     int | None,
@@ -128,8 +131,9 @@ class ItemFlags:
             overrides["table"] = _table_in(table)
         document = {"format": FORMAT} if self.source is None else read_document(self.source)
         try:
-            folder = Path() if self.source is None else locate(self.source).parent
-            return build_scenario(with_overrides(document, overrides), folder)
+            file = None if self.source is None else locate(self.source)
+            folder = file.parent if file else Path()
+            return build_scenario(with_overrides(document, overrides), folder, file)
         except FieldError as error:
             for name, key in KEYS.items():
                 at_fault = f".{error.field}".endswith(f".{key}")
@@ -183,6 +187,21 @@ def _with_flags(
     return decorate
 
 
+def _options(names: Iterable[str], panel: str) -> dict[str, Any]:
+    known = {name: flag for flags in _FLAGS.values() for name, flag in flags.items()}
+    options = {}
+    for name in names:
+        kind, text = known[name]
+        option = typer.Option(flag_of(name), help=text, rich_help_panel=panel)
+        options[name] = Annotated[kind | None, option]
+    return options
+
+
+def takes_flags(slot: str, names: Iterable[str], panel: str) -> Callable[[Command], Command]:
+    """Put these flags of an item or a policy in the place of a dictionary of those given."""
+    return _with_flags(slot, _options(names, panel), dict)
+
+
 def takes_item(*, policy: bool = True) -> Callable[[Command], Command]:
     """Put the ITEM argument and its flags in the place of a command's `item: ItemFlags`."""
     about = "A scenario file, a saved plan or an example's name. Flags go on top of it."
@@ -190,10 +209,7 @@ def takes_item(*, policy: bool = True) -> Callable[[Command], Command]:
         "item": Annotated[str | None, typer.Argument(metavar="ITEM", help=about)]
     }
     for panel in ["Item", "Operation", *["Policy"] * policy]:
-        for name, (kind, text) in _FLAGS[panel].items():
-            annotations[name] = Annotated[
-                kind | None, typer.Option(flag_of(name), help=text, rich_help_panel=panel)
-            ]
+        annotations |= _options(_FLAGS[panel], panel)
     return _with_flags(
         "item", annotations, lambda values: ItemFlags(values.pop("item", None), values)
     )

@@ -54,9 +54,10 @@ def _prepare_output() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    if sys.stdout and sys.stdout is sys.__stdout__ and not sys.stdout.isatty():
-        pipe = io.BufferedWriter(_Pipe(sys.stdout.fileno(), "w", closefd=False))
-        sys.stdout = io.TextIOWrapper(pipe, sys.stdout.encoding, "backslashreplace")
+    out = sys.__stdout__
+    if out and out is sys.stdout and not out.isatty():
+        pipe = io.BufferedWriter(_Pipe(out.fileno(), "w", closefd=False))
+        sys.stdout = io.TextIOWrapper(pipe, out.encoding, "backslashreplace")
 
 
 def run_process(run: Callable[[Sequence[str]], int]) -> NoReturn:

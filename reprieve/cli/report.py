@@ -7,13 +7,15 @@ import typer
 
 from reprieve.cli.options import Cycles, ItemFlags, KindName, Resamples, Seed, takes_item
 from reprieve.cli.terminal import progress, say
-from reprieve.files.writing import writable_file, write_text
+from reprieve.files.writing import writable_file
+
+_USUAL_NAME = Path("report.html")
 
 
 @takes_item()
 def command(
     item: ItemFlags,
-    out: Annotated[Path, typer.Option(help="The page to write.")] = Path("report.html"),
+    out: Annotated[Path | None, typer.Option(help=f"The page to write ({_USUAL_NAME}).")] = None,
     kind: KindName = None,
     bootstrap: Resamples = None,
     cycles: Cycles = None,
@@ -23,11 +25,15 @@ def command(
     from reprieve.present.report import report
 
     scenario = item.scenario()
-    if writable_file(out).resolve() == Path(item.source or "").resolve():
-        raise ValueError(f"{out} is the scenario, which would be overwritten")
+    out = out or writable_file(_USUAL_NAME, default=True)
     with progress("Reporting") as update:
-        page = report(
-            scenario, kind=kind, resamples=bootstrap, cycles=cycles, seed=seed, progress=update
+        report(
+            scenario,
+            kind=kind,
+            out=out,
+            resamples=bootstrap,
+            cycles=cycles,
+            seed=seed,
+            progress=update,
         )
-    write_text(out, page)
     say(f"Wrote {out}")

@@ -46,7 +46,7 @@ def command(
     horizon: Annotated[float | None, _fleet_option("Time to simulate.")] = None,
     replications: Annotated[int | None, _fleet_option("Independent runs of the fleet.")] = None,
     log: Annotated[
-        Path | None, _fleet_option("Write the first run's events: CSV or .parquet.")
+        Path | None, _fleet_option("Write the first run's events: CSV, .xlsx or .parquet.")
     ] = None,
     out: Annotated[
         Path | None, _fleet_option("Folder for the timeline, costs and forecast.")
@@ -57,7 +57,7 @@ def command(
     """Simulate a policy, and compare the result with the formula."""
     from reprieve.jobs.cluster import connect
     from reprieve.jobs.run import run_scenario
-    from reprieve.present.plan import fleet_notes
+    from reprieve.jobs.subject import fleet_notes
     from reprieve.present.run import describe_run
 
     fleet_flags = {"items": items, "horizon": horizon, "replications": replications}
@@ -96,16 +96,18 @@ def command(
             stack.enter_context(progress("Simulating")),
         )
         run = run_scenario(scenario, engine, client=client, progress=update, **options)
-    for warning in run.simulation.warnings:
+    if out:
+        from reprieve.present.plots.fleet import save_fleet_figures
+
+        save_fleet_figures(run.simulation, sink.sample(), scenario.units, out, figure_format)
+    cautions = [caution for each in scenario.without_fleet().kinds for caution in each.cautions]
+    for warning in (*dict.fromkeys(cautions), *run.simulation.warnings):
         warn(warning)
     for note in fleet_notes(scenario) if engine == "kernel" else ():
         warn(note, "Note")
     if json:
         show_json(run.document())
     else:
-        show(describe_run(run, scenario.units))
+        show(describe_run(run))
     if out:
-        from reprieve.present.plots.fleet import save_fleet_figures
-
-        save_fleet_figures(run.simulation, sink.sample(), scenario.units, out, figure_format)
         warn(f"the timeline, costs and forecast in {out}", "Saved")

@@ -1,21 +1,26 @@
 """From a scenario to a simulation, with the formula's answer beside it."""
 
 from dataclasses import asdict, dataclass, fields, is_dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import simulator
 from analytic import Plan, evaluate, plan
 from analytic.costing.walk import BeyondFormulasError
-from analytic.model import DecisionTable, FieldError, Fleet, Group, one_of
+from analytic.model import DecisionTable, FieldError, Fleet, Group, Result, one_of
 from analytic.policies.planning import OWN_TABLE
-from reprieve.files.scenario import Kind, Scenario
+from reprieve.files.scenario import Kind
+from reprieve.jobs.subject import Subject, scenario_of
+from reprieve.units import Units
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 ENGINES = ("kernel", "fleet")
 DEFAULT_ITEMS = 100
 
 
-@dataclass(frozen=True)
-class Run:
+@dataclass(frozen=True, repr=False)
+class Run(Result):
     """A scenario's simulation, and each kind's plan.
 
     `unconstrained_cost_rate` is the formula's rate for each item with nothing shared or delayed.
@@ -26,6 +31,7 @@ class Run:
     plans: tuple[Plan | None, ...]
     unconstrained_cost_rate: float | None
     notes: tuple[str, ...]
+    units: Units = Units()
 
     @property
     def policy(self) -> str:
@@ -38,6 +44,15 @@ class Run:
         return (
             None if getattr(self.simulation, "constrained", False) else self.unconstrained_cost_rate
         )
+
+    def _headline(self) -> dict[str, Any]:
+        simulated = {
+            name: getattr(self.simulation, name) for name in ("engine", "cost_rate", "std_error")
+        }
+        return {"policy": self.policy, **simulated, "analytic_cost_rate": self.analytic_cost_rate}
+
+    def to_frame(self) -> "pd.DataFrame":
+        return self.simulation.to_frame()
 
     def document(self) -> dict[str, Any]:
         """Everything as plain data, for JSON."""
@@ -63,11 +78,12 @@ def _plain(value: Any) -> Any:
     return asdict(value) if is_dataclass(value) and not isinstance(value, type) else value
 
 
-def run_scenario(scenario: Scenario, engine: str | None = None, **options: Any) -> Run:
+def run_scenario(scenario: Subject, engine: str | None = None, **options: Any) -> Run:
     """Plan each kind and simulate. `options` are those of `simulate` or `simulate_fleet`.
 
     The engine is "kernel", or "fleet" if the scenario describes one.
     """
+    scenario = scenario_of(scenario)
     engine = engine or ("fleet" if scenario.fleet or len(scenario.kinds) > 1 else "kernel")
     one_of("engine", engine, ENGINES)
     if engine == "kernel" and len(scenario.kinds) > 1:
@@ -102,7 +118,7 @@ def run_scenario(scenario: Scenario, engine: str | None = None, **options: Any) 
             only.item, only.table, black_box_age=only.black_box_age, **options
         )
     rate = sum(rates) / sum(group.count for group in groups) if all(plans) else None
-    return Run(simulation, tuple(plans), rate, tuple(dict.fromkeys(notes)))
+    return Run(simulation, tuple(plans), rate, tuple(dict.fromkeys(notes)), scenario.units)
 
 
 def _group(kind: Kind, table: DecisionTable, black_box_age: float) -> Group:

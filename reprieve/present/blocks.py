@@ -44,7 +44,7 @@ def write(blocks: Iterable[Block], console: Console) -> None:
     """Put blocks on a console, with a blank line on each side of a table."""
     after_table = False
     for block in blocks:
-        if after_table or isinstance(block, Table):
+        if (after_table and block != "") or isinstance(block, Table):
             console.print()
         if isinstance(block, Table):
             console.print(_laid_out(block, console.encoding))

@@ -1,195 +1,79 @@
-"""Plans in words, for the terminal and the report alike."""
+"""A plan in words, for the terminal and the report alike."""
 
 import math
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Iterator
 
-from analytic import Plan, evaluate, rounded
-from analytic.model import DecisionTable, Step
-from reprieve.files.scenario import Scenario
-from reprieve.formatting import amount, number, percent
+from analytic import DecisionTable, Plan, Step, evaluate
+from reprieve.formatting import amount, number, one_in, percent
+from reprieve.jobs.plan import KindPlan, as_printed
+from reprieve.present.blocks import Block, Heading, Table
+from reprieve.present.table import instruction, sections
 from reprieve.units import Units
 
-_FINE_POLICIES = ("postpone-by-reading", "optimal", "sequential")
-_MOST_BANDS_PRINTED = 12
+
+def describe_plan(plan: Plan) -> Iterator[Block]:
+    """What to do, and what the table costs as it is printed."""
+    own = plan if isinstance(plan, KindPlan) else None
+    printed, units = (own.printed, own.units) if own else (as_printed(plan), Units())
+    yield Heading(instruction(printed.table, units))
+    yield cost_sentence(printed, units)
+    yield risk_sentence(printed)
+    yield from filter(None, [own and own.assurance, *plan.notes])
+    for section in sections(printed.table, units):
+        yield ""
+        yield f"{section.title}:"
+        yield Table(section.header, section.rows, text_columns=3)
+    if note := rounding_note(plan, printed):
+        yield note
+    yield _beside_black_box(printed)
+    if own and own.uncertainty and own.uncertainty.intervals:
+        from reprieve.present.uncertainty import describe_intervals  # slow to import
+
+        yield from describe_intervals(own.uncertainty.intervals, units)
 
 
-@dataclass(frozen=True)
-class ShopFloor:
-    """The table that people are shown, which may be the plan's own rounded, and its cost rate."""
-
-    table: DecisionTable
-    cost_rate: float
-
-
-@dataclass(frozen=True)
-class Section:
-    """One inspection's rule as a titled table of words."""
-
-    title: str
-    header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
-
-
-def shop_floor(plan: Plan) -> ShopFloor:
-    """Round the plan's table if it is too fine to pin to a wall."""
-    bands = max((len(rule.steps) for rule in plan.table.rules), default=0)
-    if bands > _MOST_BANDS_PRINTED or (bands and plan.policy in _FINE_POLICIES):
-        table = rounded(plan.item, plan.table)
-        return ShopFloor(table, evaluate(plan.item, table).cost_rate)
-    return ShopFloor(plan.table, plan.cost_rate)
-
-
-def fleet_notes(scenario: Scenario) -> list[str]:
-    """What figures for an item on its own leave out of the scenario's fleet."""
-    fleet, notes = scenario.fleet, []
-    if fleet and fleet.outages:
-        notes.append(
-            "These figures take the outages as independent misses, with the equipment working "
-            f"{percent(fleet.outages.availability, 0)} of the time."
-        )
-    if fleet and (fleet.inspectors or fleet.crews or any(kind.spares for kind in scenario.kinds)):
-        notes.append(
-            "These figures leave out waits for inspectors, crews and spares. "
-            "Simulate the fleet to include them."
-        )
-    return notes
-
-
-def rounding_note(plan: Plan, shown: ShopFloor) -> str:
-    """What the rounding costs, or nothing if there was none."""
-    if shown.table == plan.table:
-        return ""
-    extra = shown.cost_rate / plan.cost_rate - 1
-    change = f"{percent(abs(extra), 2)} {'more' if extra >= 0 else 'less'}"
-    return (
-        f"This table is rounded. It costs {number(shown.cost_rate)}, {change} than the fine one "
-        "that a saved plan holds."
-    )
-
-
-def instruction(table: DecisionTable, units: Units) -> str:
-    """One sentence that says what to do."""
-    first, age = table.first, amount(table.first.wait, units.time)
-    if first.rule is None:
-        never = first.wait == math.inf
-        return (
-            "Run to failure."
-            if never
-            else f"Replace at age {age}, or at failure if that comes first."
-        )
-    rule = table.rules[first.rule]
-    if len(rule.steps) != 2 or rule.steps[1].wait:
-        return f"Inspect at age {age}, and let the reading set the next step as in the table."
-    side = "above" if units.falls else "below"
-    level = amount(units.reading(rule.edges[0]), units.wear, 5)
-    action = _Writer(table, units).action(rule.steps[0], first.rule)
-    return (
-        f"Inspect at age {age}. If the reading is {side} {level}, {action}; otherwise replace at "
-        "once."
-    )
-
-
-def verdict(plan: Plan, units: Units) -> str:
-    """One sentence that says what the plan costs and saves."""
-    cost = f"It costs {amount(plan.cost_rate, units.rate)}"
+def cost_sentence(plan: Plan, units: Units) -> str:
+    """What the plan costs and saves."""
+    discounted = ", discounted" * bool(plan.item.discount_rate)
+    cost = f"It costs {amount(plan.cost_rate, units.rate)}{discounted}"
     if plan.saving == 0:
         return f"{cost}."
     change = f"{percent(abs(plan.saving))} {'less' if plan.saving > 0 else 'more'}"
-    age = plan.black_box.age
-    rival = (
-        "running to failure"
-        if age == math.inf
-        else f"replacing at the best fixed age, {amount(age, units.time)}"
-    )
+    rival = f"replacing at the best fixed age, {amount(plan.black_box.age, units.time)}"
+    rival = "running to failure" if plan.black_box.age == math.inf else rival
     return f"{cost}, which is {change} than {rival}."
 
 
-def sections(table: DecisionTable, units: Units) -> list[Section]:
-    """The table's rules. Those that differ only in what follows a miss are shown once."""
-    writer = _Writer(table, units)
-    return [writer.section(rules) for rules in writer.layouts]
+def risk_sentence(plan: Plan) -> str:
+    """The chance that a unit fails in service."""
+    return f"Units that will fail in service: {one_in(plan.failure_share)}."
 
 
-class _Writer:
-    def __init__(self, table: DecisionTable, units: Units) -> None:
-        self.table, self.units = table, units
-        self.ages = table.inspection_ages
-        layouts: dict[object, list[int]] = {}
-        for index in sorted(self.ages):
-            layouts.setdefault((table.rules[index].edges, table.rules[index].steps), []).append(
-                index
+def rounding_note(plan: Plan, printed: Plan) -> str:
+    """What the rounding costs, or nothing if there was none."""
+    if printed.table == plan.table:
+        return ""
+    extra = printed.cost_rate / plan.cost_rate - 1 if plan.cost_rate else 0.0
+    change = f"{percent(abs(extra), 2)} {'more' if extra >= 0 else 'less'}"
+    return (
+        f"This table is rounded. It costs {change} than the {number(plan.cost_rate)} of the fine "
+        "one that a saved plan holds."
+    )
+
+
+def _beside_black_box(plan: Plan) -> Table:
+    rivals = {plan.policy: plan.evaluation}
+    rivals.setdefault("black-box", evaluate(plan.item, DecisionTable(Step(plan.black_box.age))))
+    base = plan.black_box.cost_rate or math.nan
+    return Table(
+        ("Policy", "Cost rate", "Saving", "Mean cycle", "Failure rate", "Inspection rate"),
+        [
+            (
+                name,
+                number(figures.cost_rate, 6),
+                percent(1 - figures.cost_rate / base),
+                *map(number, (figures.mean_cycle, figures.failure_rate, figures.inspection_rate)),
             )
-        self.layouts = list(layouts.values())
-        for rules in self.layouts:
-            self.ages |= dict.fromkeys(rules if len(rules) > 1 else ())
-
-    def _layout(self, rule: int) -> int:
-        return next(place for place, rules in enumerate(self.layouts) if rule in rules)
-
-    def action(self, step: Step, origin: int) -> str:
-        if step.wait in (0, math.inf):
-            return "run to failure" if step.wait else "replace at once"
-        age, unit = self.ages[origin], self.units.time
-        when = (
-            f"after {amount(step.wait, unit)}"
-            if age is None
-            else f"at age {amount(age + step.wait, unit)}"
-        )
-        if step.rule is None:
-            return f"replace {when}"
-        return f"inspect again {when}" + (
-            f" (table {self._layout(step.rule) + 1})" * (len(self.layouts) > 1)
-        )
-
-    def after_miss(self, origin: int) -> str:
-        """Follow a chain of equal retries to its end."""
-        first = step = self.table.rules[origin].missed
-        tried = [origin]
-        while step.rule in self.layouts[self._layout(origin)] and step.wait == first.wait:
-            if step.rule in tried:
-                return f"try again every {amount(first.wait, self.units.time)}"
-            tried.append(step.rule)
-            step = self.table.rules[step.rule].missed
-        if len(tried) == 1:
-            return self.action(step, origin)
-        times = "once" if len(tried) == 2 else f"up to {len(tried) - 1} times"
-        return (
-            f"try again after {amount(first.wait, self.units.time)}, {times}; then "
-            f"{self.action(step, origin)}"
-        )
-
-    def section(self, rules: list[int]) -> Section:
-        origin, unit = rules[0], self.units.wear
-        rule, age = self.table.rules[origin], self.ages[origin]
-        title = (
-            "At each inspection"
-            if age is None
-            else f"At the inspection at age {amount(age, self.units.time)}"
-        )
-        title = f"Table {self._layout(origin) + 1}. {title}" if len(self.layouts) > 1 else title
-        header = (f"Reading ({unit})" if unit else "Reading", "What to do")
-        rows: list[tuple[str, ...]] = [
-            (band, self.action(step, origin))
-            for band, step in zip(self._bands(rule.edges), rule.steps, strict=True)
-        ]
-        if len(rules) == 1:
-            return Section(title, header, [*rows, ("missed", self.after_miss(origin))])
-        steps = [*rule.steps, self.table.first]
-        rows.append(
-            ("new item", f"inspect at age {amount(self.table.first.wait, self.units.time)}")
-        )
-        misses = ["" if step.rule is None else self.after_miss(step.rule) for step in steps]
-        return Section(
-            title,
-            (*header, "If that is missed"),
-            [(*row, miss) for row, miss in zip(rows, misses, strict=True)],
-        )
-
-    def _bands(self, edges: tuple[float, ...]) -> list[str]:
-        if not edges:
-            return ["any"]
-        levels = [number(self.units.reading(edge), 5) for edge in edges]
-        short, beyond = ("above", "less") if self.units.falls else ("below", "more")
-        between = [f"{start} to {short} {end}" for start, end in pairwise(levels)]
-        return [f"{short} {levels[0]}", *between, f"{levels[-1]} or {beyond}"]
+            for name, figures in rivals.items()
+        ],
+    )

@@ -3,66 +3,56 @@
 import base64
 import io
 from dataclasses import replace
-from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
 from matplotlib.figure import Figure
 
-from analytic import Plan, evaluate, plan
-from reprieve.files.scenario import Scenario, kind_document
-from reprieve.formatting import amount, interval, number, percent
-from reprieve.jobs.compare import both_ways, compare
-from reprieve.jobs.run import run_scenario
-from reprieve.jobs.uncertainty import interval_rows, uncertainty_of
-from reprieve.present import plan as describe
-from reprieve.present.compare import as_text
+from reprieve import __version__
+from reprieve.files.scenario import kind_document
+from reprieve.files.writing import guarding, writable_file, write_text
+from reprieve.formatting import amount, interval, number, one_in, percent
+from reprieve.jobs.report import Assessment, assess
+from reprieve.jobs.subject import Subject, scenario_of
+from reprieve.present import compare, fit, plan, run, table, uncertainty
+from reprieve.present.blocks import Table
+from reprieve.present.plots import fleet
 from reprieve.present.plots.comparison import ranking
 from reprieve.present.plots.curves import policy_panels
 from reprieve.present.plots.fit import fit_figure
-from reprieve.present.plots.style import write_figure
-from simulator.parallel import Progress, choose_seed, derive_seed
+from reprieve.present.plots.plan import draw_plan
+from reprieve.present.plots.style import figure, write_figure
+from simulator.parallel import Progress, choose_seed
 
-_CYCLES = 4_000_000
-_AVAILABILITIES = (1.0, 0.9, 0.75, 0.5, 0.25, 0.0)
-_AGREEMENT = 3.3  # standard errors: exceeded by chance once in a thousand
-_WORTH_MENTIONING = 0.01
+_OF_THE_TABLE = ("cost_rate", "saving", "failure_share")
 
 
 def report(
-    scenario: Scenario,
+    scenario: Subject,
     *,
     kind: str | None = None,
+    out: str | Path | None = None,
     resamples: int | None = None,
     cycles: int | None = None,
     seed: int | None = None,
     progress: Progress | None = None,
 ) -> str:
-    """The page for one kind of a scenario. `resamples` is for the bootstrap of a fitted item."""
-    lone = scenario.without_fleet()
-    seed, chosen, units = choose_seed(seed), lone.kind(kind), scenario.units
-    planned = plan(chosen.item, chosen.policy)
-    shown = describe.shop_floor(planned)
+    """The page for one kind of a scenario. It is also written to `out`.
 
-    def part(start: float) -> Progress | None:
-        return progress and (lambda done: progress(start + done / 2))
+    `resamples` is for the bootstrap of a fitted item.
+    """
+    with guarding():
+        scenario, seed = scenario_of(scenario), choose_seed(seed)
+        path = writable_file(Path(out)) if out else None
+        text = page(assess(scenario, kind, resamples, cycles, seed, progress))
+        if path:
+            write_text(path, text)
+    return text
 
-    uncertainty = uncertainty_of(
-        scenario, chosen, planned, resamples, derive_seed(seed, 0), part(0)
-    )
-    comparison = compare(
-        chosen.item, chosen.policy, cycles=cycles, seed=derive_seed(seed, 1), progress=part(0.5)
-    )
-    checked = replace(lone, kinds=(replace(chosen, policy=planned.table),))
-    check = run_scenario(
-        checked, "kernel", cycles=cycles or _CYCLES, seed=derive_seed(seed, 2)
-    ).simulation
-    missed = _missed_inspections(planned, (cycles or _CYCLES) // 4 + 2, derive_seed(seed, 3))
-    fleet: Any = scenario.fleet and run_scenario(scenario, seed=derive_seed(seed, 4)).simulation
-    fitted = uncertainty.fitted
-    z = (check.cost_rate - planned.cost_rate) / (check.std_error or planned.cost_rate)
 
+def page(found: Assessment) -> str:
+    """An assessment as HTML."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("reprieve.present"),
         autoescape=True,
@@ -70,50 +60,19 @@ def report(
         trim_blocks=True,
     )
     environment.globals |= {
-        "amount": amount,
-        "interval": interval,
-        "number": number,
-        "percent": percent,
+        each.__name__: each for each in (amount, interval, number, one_in, percent)
     }
     return environment.get_template("report.html").render(
-        title=": ".join(filter(None, ("Replacement plan", scenario.name, chosen.name))),
-        units=units,
-        plan=planned,
-        instruction=describe.instruction(shown.table, units),
-        verdict=describe.verdict(planned, units),
-        better=_better(planned, comparison.table),
-        cautions=[
-            *planned.notes,
-            *describe.fleet_notes(scenario),
-            *uncertainty.notes,
-            *(fitted.warnings if fitted else ()),
-            *check.warnings,
-        ],
-        sections=describe.sections(shown.table, units),
-        rounding=describe.rounding_note(planned, shown),
-        intervals=uncertainty.intervals,
-        interval_rows=uncertainty.intervals and interval_rows(uncertainty.intervals, units),
-        comparison=as_text(comparison.table),
-        comparison_notes=comparison.notes,
-        comparison_image=_image(ranking(comparison.table.assign(case=""))),
-        check=check,
-        z=z,
-        agrees=abs(z) < _AGREEMENT,
-        fleet=fleet,
-        missed=[
-            (percent(row.availability, 0), number(row.cost_rate), percent(row.saving))
-            for row in missed.itertuples()
-        ],
-        missed_image=_image(
-            policy_panels(
-                missed, "availability", "Share of inspections that take place", ("saving",), units
-            )
-        ),
-        fit=fitted and fitted.as_text(),
-        fit_image=fitted and _image(fit_figure(fitted, chosen.item.threshold, stacked=True)),
-        inputs=_inputs(scenario, planned, chosen.policy),
-        seed=seed,
-        version=version("reprieve"),
+        title=": ".join(filter(None, ("Replacement plan", found.scenario.name, found.kind.name))),
+        found=found,
+        plan=found.plan.printed,
+        units=found.plan.units,
+        version=__version__,
+        inputs=_inputs(found),
+        **_recommendation(found),
+        **_checks(found),
+        **_fleet(found),
+        **_records(found),
     )
 
 
@@ -123,29 +82,76 @@ def _image(drawing: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
 
 
-def _better(planned: Plan, ranked: pd.DataFrame) -> Any:
-    """The best policy with one inspection, if it is clearly cheaper than the plan."""
-    best = ranked[ranked["policy"] == "optimal"].iloc[0]
-    return dict(best) if best["saving"] > planned.saving + _WORTH_MENTIONING else None
+def _recommendation(found: Assessment) -> dict[str, Any]:
+    planned, printed, units = found.plan, found.plan.printed, found.plan.units
+    with figure(6.5, 3.4) as drawing:
+        draw_plan(printed, units, drawing.subplots())
+    return {
+        "instruction": table.instruction(printed.table, units),
+        "cost": plan.cost_sentence(printed, units),
+        "risk": plan.risk_sentence(printed),
+        "cautions": [*planned.notes, *planned.left_out, *found.check.warnings],
+        "sections": table.sections(printed.table, units),
+        "rounding": plan.rounding_note(planned, printed),
+        "plan_image": _image(drawing),
+    }
 
 
-def _missed_inspections(planned: Plan, cycles: int, seed: int) -> pd.DataFrame:
-    """The same table, when fewer inspections take place than it was planned for."""
-    rows = []
-    for index, share in enumerate(_AVAILABILITIES):
-        item = replace(planned.item, availability=share)
-        under = replace(planned, item=item, evaluation=evaluate(item, planned.table))
-        labels = {"case": "", "policy": planned.policy, "availability": share}
-        rows.append(labels | both_ways(under, cycles, derive_seed(seed, index)))
-    return pd.DataFrame(rows)
+def _checks(found: Assessment) -> dict[str, Any]:
+    ranked, missed = found.comparison.table, found.missed
+    parts = {
+        "comparison": compare.ranking_table(ranked),
+        "comparison_image": _image(ranking(ranked.assign(case=""))),
+        "missed": None,
+    }
+    if missed is None:
+        return parts
+    axis = "Share of inspections that take place"
+    rows = [
+        (percent(row.availability, 0), number(row.cost_rate), percent(row.saving))
+        for row in missed.itertuples()
+    ]
+    drawing = policy_panels(missed, "availability", axis, ("saving",), found.plan.units)
+    return parts | {
+        "missed": Table((axis, "Cost rate", "Saving"), rows),
+        "missed_image": _image(drawing),
+    }
 
 
-def _inputs(scenario: Scenario, planned: Plan, policy: Any) -> list[tuple[str, str]]:
-    document = kind_document(planned.item, policy, units=scenario.units)
+def _fleet(found: Assessment) -> dict[str, Any]:
+    result, units = found.fleet, found.scenario.units
+    if result is None:
+        return {}
+    return {
+        "fleet_blocks": list(run.describe_fleet(result, units)),
+        "costs_image": _image(fleet.costs_figure(fleet.cost_parts(result), units)),
+        "forecast_image": _image(fleet.forecast_figure(result.periods, units)),
+    }
+
+
+def _records(found: Assessment) -> dict[str, Any]:
+    known = found.plan.uncertainty
+    fitted, intervals = (known.fitted, known.intervals) if known else (None, None)
+    parts: dict[str, Any] = {"intervals": intervals, "fit": fitted and fit.ranking_table(fitted)}
+    if intervals:
+        own = {name: value for name, value in intervals.values.items() if name in _OF_THE_TABLE}
+        rows = uncertainty.interval_rows(replace(intervals, values=own), found.plan.units)
+        parts["interval_table"] = Table(("", "Plan", "95% interval"), rows)
+    if fitted:
+        parts["fit_image"] = _image(fit_figure(fitted, found.kind.item.threshold, stacked=True))
+    return parts
+
+
+def _inputs(found: Assessment) -> Table:
+    document = kind_document(found.kind.item, found.kind.policy, units=found.plan.units)
+    if not found.kind.item.sudden_scale:
+        del document["item"]["sudden_shape"]
     rows = [
         (f"{section}.{key}", str(value) if isinstance(value, str | bool) else f"{value:.7g}")
         for section in ("item", "costs", "inspection", "policy", "units", "gauge")
         for key, value in document.get(section, {}).items()
-        if value not in (None, "")
+        if value or key == "availability"  # any other key that is left out is zero, or off
     ]
-    return [*rows, *([("records.file", scenario.records["file"].name)] if scenario.records else [])]
+    if records := found.scenario.records:
+        rows.append(("records.file", records["file"].name))
+    return Table(("Key", "Value"), rows, text_columns=2)

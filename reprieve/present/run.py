@@ -27,15 +27,14 @@ def _share(name: str, figure: Estimate, decimals: int = 2) -> tuple[str, str, st
     return name, percent(figure.value, decimals), "–" if math.isnan(figure.ci[0]) else ends
 
 
-def describe_run(run: Run, units: Units) -> Iterator[Block]:
+def describe_run(run: Run) -> Iterator[Block]:
     """The cost rate beside the formula's, and then the details."""
     result: Any = run.simulation
-    each = " for each item" * (result.engine == "fleet")
+    units, is_fleet = run.units, result.engine != "kernel"
+    opening = f"Under {run.policy}, the" if run.policy else "The"
+    each = " for each item" * is_fleet
     yield Heading(
-        (
-            f"Under {run.policy}, the simulated cost is "
-            f"{amount(result.cost_rate, units.rate, 5)}{each}."
-        ),
+        (f"{opening} simulated cost is {amount(result.cost_rate, units.rate, 5)}{each}."),
     )
     if run.analytic_cost_rate is not None:
         z = (result.cost_rate - run.analytic_cost_rate) / (result.std_error or math.nan)
@@ -57,15 +56,16 @@ def describe_run(run: Run, units: Units) -> Iterator[Block]:
         if share
     ]
     yield Table(_HEADER, rows)
-    if result.engine == "fleet":
-        yield from _fleet(result, units)
+    if is_fleet:
+        yield from describe_fleet(result, units)
     yield (
         f"{result.cycles:,} cycles on the {result.engine}{_METHODS[result.variance_reduction]}, "
         f"seed {result.seed}."
     )
 
 
-def _fleet(result: Any, units: Units) -> Iterator[Block]:
+def describe_fleet(result: Any, units: Units) -> Iterator[Block]:
+    """A `FleetSimulation` in the long run, and period by period."""
     per = units.per_time
     rows = [
         _row(f"Cost rate of {name}", part) for name, part in result.cost_parts.items() if part.value

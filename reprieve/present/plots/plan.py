@@ -48,7 +48,7 @@ def _readings(plan: Plan, rule: Rule) -> tuple[Array, Array]:
     seen = inspected(life, age, ())
     order = np.argsort(seen.wear)
     below = np.cumsum(seen.mass[order]) / seen.mass.sum()
-    low, high = np.interp([_TAIL, 1 - _TAIL], below, seen.wear[order])
+    low, high = np.interp([_TAIL, 1 - _TAIL], below, seen.wear[order]).tolist()
     high = max(high, *(1.05 * edge for edge in rule.edges[-1:]), 0)
     low, high = low - 2 * item.reading_error, high + 2 * item.reading_error
     bins = np.linspace(low, high, _BINS + 1)

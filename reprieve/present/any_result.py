@@ -1,0 +1,73 @@
+"""`describe` and `plot`, which take any result."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from analytic import Plan
+from analytic.model import FieldError
+from reprieve.jobs.compare import Comparison
+from reprieve.jobs.run import Run
+from reprieve.present.blocks import Block, as_text
+from reprieve.present.compare import describe_comparison
+from reprieve.present.plan import describe_plan
+from reprieve.present.plots.comparison import draw_ranking
+from reprieve.present.plots.fleet import draw_simulation
+from reprieve.present.plots.plan import draw_plan
+from reprieve.present.plots.style import house_style
+from reprieve.present.run import describe_run
+from reprieve.units import Units
+from simulator import Simulation
+
+
+class _Views(NamedTuple):
+    describe: Callable[[Any], Iterable[Block]]
+    draw: Callable[[Any, Any], None]
+
+
+def _draw_comparison(result: Comparison, axes: Any) -> None:
+    draw_ranking(result.table, axes)
+    axes.legend(loc="lower right")
+
+
+_VIEWS: dict[type, _Views] = {
+    Plan: _Views(
+        describe_plan, lambda plan, ax: draw_plan(plan, getattr(plan, "units", Units()), ax)
+    ),
+    Comparison: _Views(describe_comparison, _draw_comparison),
+    Run: _Views(describe_run, lambda run, ax: draw_simulation(run.simulation, run.units, ax)),
+    Simulation: _Views(
+        lambda result: describe_run(Run(result, (), None, ())),
+        lambda result, ax: draw_simulation(result, Units(), ax),
+    ),
+}
+
+
+def _views_of(result: Any) -> _Views:
+    for kind, views in _VIEWS.items():
+        if isinstance(result, kind):
+            return views
+    kinds = ", ".join(kind.__name__ for kind in _VIEWS)
+    raise FieldError("result", f"must be one of {kinds}, got a {type(result).__name__}")
+
+
+def describe(result: Any) -> str:
+    """The sentences and tables that the command would print for a result, its warnings first."""
+    views, warned = _views_of(result), getattr(result, "simulation", result)
+    warnings = [f"Warning: {warning}" for warning in getattr(warned, "warnings", ())]
+    notes = [f"Note: {note}" for note in getattr(result, "left_out", ())]
+    return as_text([*warnings, *views.describe(result), *notes])
+
+
+def plot(result: Any, ax: Any = None) -> Any:
+    """Draw a result on Matplotlib axes, or on those of a new figure. Returns the axes."""
+    views = _views_of(result)
+    if ax is None:
+        import matplotlib.pyplot as plt  # only now, as it chooses a backend
+
+        ax = plt.subplots(layout="constrained")[1]
+    with house_style():
+        views.draw(result, ax)
+        # Labels of ticks are made on first use, and must be plain text like the rest.
+        for label in (*ax.get_xticklabels(), *ax.get_yticklabels()):
+            label.set_parse_math(label.get_text().startswith("$\\math"))
+    return ax
