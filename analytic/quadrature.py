@@ -1,5 +1,6 @@
-"""Gauss–Legendre rules on many intervals at once."""
+"""Gaussian rules of quadrature, on many intervals at once."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -26,8 +27,31 @@ def gauss_legendre(low: Values, high: Values, order: int) -> tuple[Array, Array]
     return np.asarray(low)[..., None] + width * nodes, width * weights
 
 
+def gauss_geometric(low: Array, high: Array, order: int) -> tuple[Array, Array]:
+    """Like `gauss_legendre`, but even in the logarithm on intervals that start above zero."""
+    nodes, weights = gauss_legendre(low, high, order)
+    away = low > 0
+    logs, spacing = gauss_legendre(np.log(low[away]), np.log(high[away]), order)
+    nodes[away] = np.exp(logs)
+    weights[away] = (spacing + 1e-300) * np.exp(logs - logs[:, -1:])
+    return nodes, weights / weights.sum(axis=1, keepdims=True) * (high - low)[:, None]
+
+
+@cache
+def gauss_hermite(order: int) -> tuple[Array, Array]:
+    """Nodes and weights for the standard normal law."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(order)
+    return nodes, weights / weights.sum()
+
+
 def panels(breaks: Array) -> tuple[Array, Array, Array]:
     """The row, start and end of every gap between the breaks in each row, which may be unsorted."""
     breaks = np.sort(breaks, axis=1)
     row, column = np.nonzero(np.diff(breaks, axis=1) > 0)
     return row, breaks[row, column], breaks[row, column + 1]
+
+
+def in_blocks(function: Callable[..., Array], size: int, *arrays: Array) -> Array:
+    """A function of arrays of one length, taken so many entries at a time to bound memory."""
+    starts = range(0, max(len(arrays[0]), 1), size)
+    return np.concatenate([function(*(a[i : i + size] for a in arrays)) for i in starts])

@@ -7,6 +7,7 @@ from analytic.laws.base import Law
 from analytic.model import WearLaw
 
 
-def law_of(wear: WearLaw) -> Law[Any]:
+def law_of(wear: WearLaw, unit_spread: float = 0.0) -> Law[Any]:
     """The formulas for these parameters, from the file that bears the law's name."""
-    return import_module(f"{__name__}.{wear.name.replace('-', '_')}").LAW(wear)
+    formulas = import_module(f"{__name__}.{wear.name.replace('-', '_')}")
+    return formulas.VARIED(wear, unit_spread) if unit_spread else formulas.LAW(wear)

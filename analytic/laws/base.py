@@ -1,7 +1,7 @@
 """What the formulas need to know of a wear law."""
 
 from abc import ABC, abstractmethod
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -20,10 +20,18 @@ class Law(ABC, Generic[Wear]):
 
     Arguments broadcast. Durations and gaps are finite and above zero; `Lifetime` handles the rest.
     The defaults are for wear that never falls, where failing by t means a rise of at least the gap.
+    A *score* stands roughly for the quantile that it is of a normal law, which is enough for a grid.
     """
+
+    #: Whether each value takes a quadrature.
+    costly: ClassVar[bool] = False
 
     def __init__(self, wear: Wear) -> None:
         self.wear = wear
+
+    def given(self, wear: Values) -> Self:
+        """The law for a unit that has this wear at the age from which the rise is counted."""
+        return self
 
     @abstractmethod
     def rise_logpdf(self, rise: Values, duration: Values, age: Values) -> Array:
@@ -36,6 +44,14 @@ class Law(ABC, Generic[Wear]):
     @abstractmethod
     def rise_sf(self, rise: Values, duration: Values, age: Values) -> Array:
         """Probability of rising by `rise` or more, accurate when it is tiny."""
+
+    @abstractmethod
+    def rise_at(self, score: Values, duration: Values, age: Values) -> Array:
+        """The rise at this score."""
+
+    @abstractmethod
+    def closing_at(self, score: Values, age: Values, gap: Values) -> Array:
+        """The time to close the gap at this score, as the mean rise of all units in that time."""
 
     def sf(self, duration: Values, age: Values, gap: Values) -> Array:
         """Probability of surviving the duration, (5)."""
@@ -51,38 +67,55 @@ class Law(ABC, Generic[Wear]):
 
     def rise_breaks(self, duration: Values, age: Values) -> Array:
         """Rises, along a new last axis, that cover the law and between which it is smooth."""
-        mean, dispersion = (
-            np.asarray(self.wear.mean_rise(duration, age))[..., None],
-            self.wear.dispersion,
-        )
-        sd = np.sqrt(mean * dispersion)
-        breaks = mean + sd * _SCORES
+        states = np.ndim(self.rise_at(0.0, duration, age))
+        breaks = np.moveaxis(self.rise_at(_SCORES.reshape(-1, *[1] * states), duration, age), 0, -1)
         if not self.wear.monotone:
             return breaks
-        # Such wear has an exponential upper tail, and a density that may be infinite at zero.
-        breaks = np.maximum(breaks, 0) + dispersion * np.maximum(_SCORES, 0) ** 3 / 10
-        return np.concatenate([breaks, (mean + sd) * GRADING], axis=-1)
+        # The density of such wear may be infinite at zero.
+        return np.concatenate([breaks, breaks[..., _SCORES == 1] * GRADING], axis=-1)
+
+
+class KnownPaceLaw(Law[Wear]):
+    """The law of a unit that wears `pace` times as fast as the parameters say."""
+
+    #: The power of its pace that multiplies a unit's dispersion.
+    scatter: ClassVar[int]
+
+    def __init__(self, wear: Wear, pace: Values = 1.0) -> None:
+        super().__init__(wear)
+        self.pace = pace
+        self.dispersion = wear.dispersion * pace**self.scatter
+
+    def mean(self, duration: Values, age: Values) -> Array:
+        """The mean rise, kept above zero where a short duration is lost in rounding."""
+        return self.pace * np.maximum(self.wear.mean_rise(duration, age), 1e-100 * self.dispersion)
+
+    def last_jump(self, gap: Values) -> Values:
+        """The scale of the jump that closes a gap."""
+        return self.dispersion
+
+    def rise_at(self, score: Values, duration: Values, age: Values) -> Array:
+        mean = self.mean(duration, age)
+        rise = mean + np.sqrt(mean * self.dispersion) * score
+        if not self.wear.monotone:
+            return rise
+        # Such wear has an exponential upper tail.
+        return np.maximum(rise, 0) + self.dispersion * np.maximum(score, 0) ** 3 / 10
+
+    def closing_at(self, score: Values, age: Values, gap: Values) -> Array:
+        # Birnbaum and Saunders' law: normal for a wide gap, and with a long tail for a narrow one.
+        jump = self.last_jump(gap)
+        median = gap + jump / 2 if self.wear.monotone else gap
+        return median * np.exp(2 * np.arcsinh(score * np.sqrt(jump / median) / 2)) / self.pace
 
     def mean_rise_span(self, gap: Values) -> tuple[Array, Array]:
         """Mean rises between which the gap is all but sure to be closed."""
-        dispersion = self.wear.dispersion
-        reach = TAIL * np.sqrt(gap * dispersion)
+        reach = TAIL * np.sqrt(gap * self.dispersion)
         return np.maximum(gap - reach, 0), gap + reach
 
-    def uptime(self, duration: Values, age: Values, gap: Values) -> Array:
-        """Mean time in service within the duration: the integral of `sf`, μ_T in (1)."""
-        duration, age, gap = np.broadcast_arrays(duration, age, gap)
-        early, late = (self.wear.time_to_rise(rise, age) for rise in self.mean_rise_span(gap))
+    def steady_uptime(self, duration: Array, gap: Array) -> Array:
+        """The integral of `sf`, μ_T in (1), at a pace and an exponent of 1."""
+        early, late = (self.wear.time_to_rise(rise) for rise in self.mean_rise_span(gap))
         start, end = np.minimum(duration, early), np.minimum(duration, late)
-        power = self.wear.power
-        if power == 1:
-            times, weights = gauss_legendre(start, end, 32)
-        else:
-            # Integrating in a root of age smooths the cusp that age ** power has at zero.
-            root = 3 / min(power, 1)
-            roots, weights = gauss_legendre(
-                (age + start) ** (1 / root), (age + end) ** (1 / root), 64
-            )
-            times = np.maximum(roots**root - age[..., None], 0)
-            weights = weights * root * roots ** (root - 1)
-        return start + (self.sf(times, age[..., None], gap[..., None]) * weights).sum(axis=-1)
+        times, weights = gauss_legendre(start, end, 32)
+        return start + (self.sf(times, 0.0, gap[..., None]) * weights).sum(axis=-1)

@@ -3,24 +3,29 @@
 import numpy as np
 from scipy.special import erfcx, ndtr
 
-from analytic.laws.base import Law
+from analytic.laws.base import KnownPaceLaw
+from analytic.laws.varied import LognormalLaw
 from analytic.model import InverseGaussian
 from analytic.quadrature import Array, Values
 
 
-class InverseGaussianLaw(Law[InverseGaussian]):
+class InverseGaussianLaw(KnownPaceLaw[InverseGaussian]):
+    """Fast and slow units share the shape η · mean²."""
+
+    scatter = 2
+
     def _terms(self, rise: Values, duration: Values, age: Values) -> tuple[Array, Array]:
         """The standard score, and the distribution's second term in a form that cannot overflow."""
-        mean = self.wear.mean_rise(duration, age)
+        mean = self.mean(duration, age)
         rise = np.maximum(rise, 1e-100 * self.wear.dispersion)
-        scale = np.sqrt(self.wear.eta / rise)
-        score = scale * (rise - mean)
-        return score, np.exp(-(score**2) / 2) * erfcx(scale * (rise + mean) / np.sqrt(2)) / 2
+        scale = np.sqrt(rise * self.dispersion)
+        score = (rise - mean) / scale
+        return score, np.exp(-(score**2) / 2) * erfcx((rise + mean) / scale / np.sqrt(2)) / 2
 
     def rise_logpdf(self, rise: Values, duration: Values, age: Values) -> Array:
-        mean, eta = self.wear.mean_rise(duration, age), self.wear.eta
-        constant = np.log(mean) + np.log(eta / (2 * np.pi)) / 2
-        return constant - 1.5 * np.log(rise) - eta * (rise - mean) ** 2 / (2 * rise)
+        mean, dispersion = self.mean(duration, age), self.dispersion
+        constant = np.log(mean) - np.log(2 * np.pi * dispersion) / 2
+        return constant - 1.5 * np.log(rise) - (rise - mean) ** 2 / (2 * rise * dispersion)
 
     def rise_cdf(self, rise: Values, duration: Values, age: Values) -> Array:
         score, mirror = self._terms(rise, duration, age)
@@ -30,5 +35,20 @@ class InverseGaussianLaw(Law[InverseGaussian]):
         score, mirror = self._terms(rise, duration, age)
         return np.maximum(ndtr(-score) - mirror, 0)
 
+    def last_jump(self, gap: Values) -> Values:
+        return self.dispersion * np.sqrt(gap / (gap + self.dispersion))
 
-LAW = InverseGaussianLaw
+
+class VariedInverseGaussianLaw(LognormalLaw[InverseGaussian]):
+    """The likelihood is normal in the reciprocal of the pace."""
+
+    known, sense = InverseGaussianLaw, -1
+
+    def evidence(self, mean: Array, seen: Array) -> tuple[Array, Array]:
+        dispersion = self.wear.dispersion
+        # No wear at all cannot happen, and would mean a pace of zero.
+        least = 1e-4 * mean**2 / (mean + 100 * dispersion)
+        return mean / dispersion, np.maximum(seen, least) / dispersion
+
+
+LAW, VARIED = InverseGaussianLaw, VariedInverseGaussianLaw

@@ -3,53 +3,65 @@
 import numpy as np
 from scipy.special import erfcx, ndtr
 
-from analytic.laws.base import TAIL, Law
+from analytic.laws.base import KnownPaceLaw
+from analytic.laws.varied import LognormalLaw
 from analytic.model import Wiener
 from analytic.quadrature import Array, Values
 
 
-class WienerLaw(Law[Wiener]):
-    def _sd(self, duration: Values, age: Values) -> Array:
-        return np.sqrt(self.wear.dispersion * self.wear.mean_rise(duration, age))
+class WienerLaw(KnownPaceLaw[Wiener]):
+    """Fast and slow units share σ."""
 
-    def _score(self, rise: Values, duration: Values, age: Values) -> Array:
-        return (rise - self.wear.mean_rise(duration, age)) / self._sd(duration, age)
+    scatter = -1
 
-    def _returned(self, duration: Values, age: Values, gap: Values) -> Array:
-        """Probability of closing the gap and then ending below it, by reflection."""
-        mirrored = -self._score(-gap, duration, age) / np.sqrt(2)
-        return np.exp(-(self._score(gap, duration, age) ** 2) / 2) * erfcx(mirrored) / 2
+    def _moments(self, duration: Values, age: Values) -> tuple[Array, Array]:
+        """The mean and standard deviation of the rise."""
+        mean = self.mean(duration, age)
+        return mean, np.sqrt(mean * self.dispersion)
+
+    def _terms(self, duration: Values, age: Values, gap: Values) -> tuple[Array, Array]:
+        """The gap's standard score, and the chance of closing the gap but ending below it."""
+        mean, sd = self._moments(duration, age)
+        score, reflected = (gap - mean) / sd, (gap + mean) / sd
+        return score, np.exp(-(score**2) / 2) * erfcx(reflected / np.sqrt(2)) / 2
 
     def rise_logpdf(self, rise: Values, duration: Values, age: Values) -> Array:
-        score = self._score(rise, duration, age)
-        return -(score**2) / 2 - np.log(self._sd(duration, age) * np.sqrt(2 * np.pi))
+        mean, sd = self._moments(duration, age)
+        return -(((rise - mean) / sd) ** 2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
 
     def rise_cdf(self, rise: Values, duration: Values, age: Values) -> Array:
-        return ndtr(self._score(rise, duration, age))
+        mean, sd = self._moments(duration, age)
+        return ndtr((rise - mean) / sd)
 
     def rise_sf(self, rise: Values, duration: Values, age: Values) -> Array:
-        return ndtr(-self._score(rise, duration, age))
+        mean, sd = self._moments(duration, age)
+        return ndtr((mean - rise) / sd)
 
     def sf(self, duration: Values, age: Values, gap: Values) -> Array:
-        return np.maximum(self.rise_cdf(gap, duration, age) - self._returned(duration, age, gap), 0)
+        score, returned = self._terms(duration, age, gap)
+        return np.maximum(ndtr(score) - returned, 0)
 
     def cdf(self, duration: Values, age: Values, gap: Values) -> Array:
-        return np.minimum(self.rise_sf(gap, duration, age) + self._returned(duration, age, gap), 1)
+        score, returned = self._terms(duration, age, gap)
+        return np.minimum(ndtr(-score) + returned, 1)
 
     def stays_clear(self, rise: Values, duration: Values, age: Values, gap: Values) -> Array:
         room = np.maximum(gap, 0) * np.maximum(gap - rise, 0)
-        return -np.expm1(-2 * room / self._sd(duration, age) ** 2)
+        return -np.expm1(-2 * room / (self.mean(duration, age) * self.dispersion))
 
-    def mean_rise_span(self, gap: Values) -> tuple[Array, Array]:
-        half = TAIL * np.sqrt(self.wear.dispersion) / 2
-        high = (np.sqrt(half**2 + gap) + half) ** 2
-        return gap**2 / high, high
-
-    def uptime(self, duration: Values, age: Values, gap: Values) -> Array:
-        if self.wear.power != 1:
-            return super().uptime(duration, age, gap)
-        beyond = self.rise_sf(gap, duration, age) - self._returned(duration, age, gap)
-        return gap / self.wear.drift * beyond + duration * self.sf(duration, age, gap)
+    def steady_uptime(self, duration: Array, gap: Array) -> Array:
+        score, returned = self._terms(duration, 0.0, gap)
+        failed = gap / self.wear.drift * (ndtr(-score) - returned)
+        return failed + duration * np.maximum(ndtr(score) - returned, 0)
 
 
-LAW = WienerLaw
+class VariedWienerLaw(LognormalLaw[Wiener]):
+    """The likelihood is normal in the pace."""
+
+    known, sense = WienerLaw, 1
+
+    def evidence(self, mean: Array, seen: Array) -> tuple[Array, Array]:
+        return seen / self.wear.dispersion, mean / self.wear.dispersion
+
+
+LAW, VARIED = WienerLaw, VariedWienerLaw

@@ -1,35 +1,32 @@
 """The life of an item: survival from any age and wear, and the wear among survivors."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.optimize import brentq
 
 from analytic.laws import law_of
+from analytic.laws.base import KnownPaceLaw
+from analytic.life.bulk import FULL, ROUGH, Bulk, Formula, Precision
+from analytic.life.resolution import telling_wears
+from analytic.life.sudden import DECAYS, Weibull
+from analytic.life.survivors import NEGLIGIBLE, Survivors, counted_rises, measured_rises
 from analytic.model import Item
-from analytic.quadrature import GRADING, Array, Values, gauss_legendre, panels
+from analytic.quadrature import GRADING, Array, Values, gauss_geometric, in_blocks, panels
 
-Formula = Callable[[Array, Array, Array], Array]
-
-_NEGLIGIBLE = 1e-18
-_TOWARD_EDGE = 0.5 ** np.arange(1, 7)
 FEW_EDGES = 4
-
-
-class Survivors(NamedTuple):
-    """A quadrature rule for the wear of items still working: `mass` sums to their share."""
-
-    wear: Array
-    mass: Array
-    source: Array  # which starting wear each node comes from
+_TOWARD_EDGE = 0.5 ** np.arange(1, 7)
+_LIFE_SCORES = np.array([-8, -5.5, -3.5, -1.75, 0, 1.75, 3.5, 5.5, 8.5])
+_TOWARD_START = np.array([1e-6, 1e-3, 0.03])
+_TIME_ORDER, _BLOCK = 8, 20_000
 
 
 class Lifetime:
     """Time to failure of an item of a given `age` and `wear`, by default a new one.
 
     With the defaults `sf` is (5), (6) or (10); with a wear it is the remaining life (9) or (11).
+    It allows for sudden failures, and for what the age and wear say of the item's own pace.
     Arguments broadcast, and a duration may be infinite.
     """
 
@@ -38,38 +35,56 @@ class Lifetime:
 
     def __init__(self, item: Item) -> None:
         self.item = item
-        self.law = law_of(item.wear)
+        differ = item.unit_spread**2 * (item.regularity + 1) > 1e-7  # less changes no result
+        self.law = law_of(item.wear, item.unit_spread if differ else 0.0)
+        self.sudden = Weibull(item.sudden_scale, item.sudden_shape) if item.sudden_scale else None
         #: No survivor has this much wear.
         self.ceiling = float(item.threshold)
-        #: Nor, but for a chance of 1e-10, less than this.
-        self.floor = 0.0 if item.wear.monotone else -11.5 * item.wear.dispersion
+        #: Nor, but for a chance of 1e-10, less than this. Slow units stray further.
+        dip = 11.5 * item.wear.dispersion * (1 + item.unit_spread**2) ** 4
+        self.floor = 0.0 if item.wear.monotone else -dip
+        #: Whether items have a pace or a threshold of their own.
+        self.has_traits = differ
+        self._costly = self.law.costly
 
     @property
     def ageless(self) -> bool:
         """Whether wear alone sums up the future, whatever the age."""
-        return self.markov and self.item.wear.power == 1 and not self.item.unit_spread
+        steady = self.item.wear.power == 1 and isinstance(self.law, KnownPaceLaw)
+        return steady and (self.sudden is None or self.sudden.shape == 1)
 
     def sf(self, duration: Values, age: Values = 0.0, wear: Values = 0.0) -> Array:
         """Probability of surviving the duration."""
-        return self._apply(self.law.sf, duration, age, wear, at_zero=1.0, if_failed=0.0)
+        formula = partial(self._chance, "sf", FULL)
+        unworn = self._apply(formula, duration, age, wear, at_zero=1.0, if_failed=0.0)
+        return unworn * np.exp(-self.sudden.decay(duration, age)) if self.sudden else unworn
 
     def cdf(self, duration: Values, age: Values = 0.0, wear: Values = 0.0) -> Array:
         """Probability of failing within the duration, accurate when it is tiny."""
-        return self._apply(self.law.cdf, duration, age, wear, at_zero=0.0, if_failed=1.0)
+        return self._cdf(duration, age, wear, FULL)
 
-    def uptime(self, duration: Values, age: Values = 0.0, wear: Values = 0.0) -> Array:
-        """Mean time in service within the duration, μ_T."""
-        return self._apply(self.law.uptime, duration, age, wear, at_zero=0.0, if_failed=0.0)
+    def cdf_table(self, durations: Array, age: Values, wear: Array) -> Array:
+        """`cdf` with a row for each wear, good to 1e-3 at worst: enough to steer a search.
+
+        The durations are the columns, and may differ from row to row.
+        """
+        return self._cdf(durations, age, wear[:, None], ROUGH)
+
+    def uptime(
+        self, duration: Values, age: Values = 0.0, wear: Values = 0.0, discount: float = 0.0
+    ) -> Array:
+        """Mean time in service within the duration, μ_T, discounted at this rate."""
+        formula = partial(self._uptime, discount)
+        return self._apply(formula, duration, age, wear, at_zero=0.0, if_failed=0.0)
 
     def pdf(self, duration: Values, age: Values = 0.0, wear: Values = 0.0) -> Array:
         """Density of the time to failure, by differences of the smaller tail (good to 1e-6)."""
         spread = self.spread(age, wear)
         step = 1e-5 * np.clip(duration, 1e-4 * spread, spread)
-        low, high = np.maximum(duration - step, 0), duration + step
-        failed = self.cdf(high, age, wear)
-        early = failed - self.cdf(low, age, wear)
-        late = self.sf(low, age, wear) - self.sf(high, age, wear)
-        return np.where(failed < 0.5, early, late) / (high - low)
+        ends = np.stack([np.maximum(duration - step, 0), duration + step])
+        failed, working = self.cdf(ends, age, wear), self.sf(ends, age, wear)
+        change = np.where(failed[1] < 0.5, failed[1] - failed[0], working[0] - working[1])
+        return change / (ends[1] - ends[0])
 
     def hazard(self, duration: Values, age: Values = 0.0, wear: Values = 0.0) -> Array:
         """The failure rate, (7). NaN where survival underflows."""
@@ -80,12 +95,14 @@ class Lifetime:
         """The duration within which this share of items fail."""
         if wear >= self.ceiling:
             return 0.0
+        ends = np.sort(np.append(self.life_breaks(age, wear), 0))
+        after = np.clip(np.searchsorted(self.cdf(ends, age, wear), share), 1, ends.size - 1)
 
-        def excess(rise: float) -> float:
-            return float(self.cdf(self.item.wear.time_to_rise(rise, age), age, wear)) - share
+        def excess(duration: float) -> float:
+            return float(self.cdf(duration, age, wear)) - share
 
-        most = float(self.rise_span(wear)[1])
-        return self.item.wear.time_to_rise(brentq(excess, 0, most, xtol=1e-14 * most), age)
+        low, high = ends[after - 1], ends[after]
+        return brentq(excess, low, high, xtol=1e-14 * high) if excess(high) > 0 else float(high)
 
     @cached_property
     def mean(self) -> float:
@@ -96,15 +113,35 @@ class Lifetime:
         """The scale of time on which survival changes."""
         law, gap = self.item.wear, np.maximum(self.item.threshold - wear, 0)
         sd = np.sqrt((gap + law.dispersion) * law.dispersion)
-        return law.time_to_rise(gap + sd, age) - law.time_to_rise(gap, age)
+        spread = law.time_to_rise(gap + sd, age) - law.time_to_rise(gap, age)
+        if self.has_traits:
+            spread = (self._wears_out(0.5, age, wear) - self._wears_out(-0.5, age, wear))[()]
+        if self.sudden:
+            early, late = (self.sudden.duration(decay, age) for decay in (0.37, 1.18))
+            spread = np.minimum(spread, late - early)
+        return spread
 
-    def rise_span(self, wear: Values) -> tuple[Array, Array]:
+    def life_breaks(self, age: Values = 0.0, wear: Values = 0.0) -> Array:
+        """Durations, along a new last axis and up to the horizon, between which `sf` is smooth."""
+        age, wear = (values[..., None] for values in np.broadcast_arrays(age, wear))
+        breaks = self._wears_out(_LIFE_SCORES, age, wear)
+        if self.sudden is None:
+            return breaks
+        sudden = self.sudden.duration(DECAYS, age)
+        horizon = np.minimum(breaks[..., -1:], sudden[..., -1:])
+        return np.sort(np.minimum(np.concatenate([breaks, sudden], axis=-1), horizon))
+
+    def horizon(self, age: Values = 0.0, wear: Values = 0.0) -> Array:
+        """A duration by which the item has all but surely failed."""
+        worn_out = self._wears_out(_LIFE_SCORES[-1], age, wear)
+        if self.sudden is None:
+            return worn_out
+        return np.minimum(worn_out, self.sudden.duration(DECAYS[-1], age))
+
+    def rise_span(self, wear: Values, age: Values = 0.0) -> tuple[Array, Array]:
         """Mean rises between which an item with this wear is all but sure to fail."""
-        return self.law.mean_rise_span(np.maximum(self.ceiling - wear, 1e-15 * self.ceiling))
-
-    def cdf_table(self, durations: Array, age: float, wear: Array) -> Array:
-        """`cdf` with a row for each wear and a column for each duration, for searches."""
-        return self.cdf(durations, age, wear[:, None])
+        early, late = (self._closing_at(score, age, wear) for score in (-8.3, 8.3))
+        return np.maximum(early - (late - early) / 10, 0), late
 
     def survivors(
         self,
@@ -116,56 +153,57 @@ class Lifetime:
     ) -> Survivors:
         """The wear after a finite duration above zero: g in (13). No panel straddles an edge."""
         duration, wear = np.broadcast_arrays(np.atleast_1d(duration), wear)
-        breaks = self.law.rise_breaks(duration, age)
-        least, most = breaks.min(axis=1), np.minimum(breaks.max(axis=1), self.ceiling - wear)
+        breaks = self.law.given(wear).rise_breaks(duration, age)
+        breaks = np.minimum(breaks, self.ceiling - wear[:, None])
         if self.item.wear.counts:
-            first, sizes = (
-                np.floor(least),
-                np.maximum(np.ceil(most) - np.floor(least), 0).astype(int),
-            )
-            source = np.repeat(np.arange(wear.size), sizes)
-            rise = first[source] + np.arange(source.size) - (np.cumsum(sizes) - sizes)[source]
-            mass = np.exp(self.law.rise_logpdf(rise, duration[source], age))
+            rises = counted_rises(self.law, duration, age, wear, breaks)
         else:
             extra = self._wear_breaks(duration, age, np.asarray(edges, dtype=float)) - wear[:, None]
-            breaks = np.clip(np.hstack([breaks, extra]), least[:, None], most[:, None])
-            source, rise, mass = self._rise_rule(breaks, duration, age, order)
-        mass = mass * self._stays_clear(rise, duration[source], age, wear[source])
-        kept = mass > _NEGLIGIBLE
-        return Survivors((wear[source] + rise)[kept], mass[kept], source[kept])
+            extra = np.clip(extra, breaks.min(axis=1)[:, None], breaks.max(axis=1)[:, None])
+            rises = measured_rises(self.law, duration, age, wear, np.hstack([breaks, extra]), order)
+        mass = rises.mass * self._stays_clear(rises.rise, duration, age, wear, rises.source)
+        if self.sudden:
+            mass *= np.exp(-self.sudden.decay(duration, age))[rises.source]
+        kept = mass > NEGLIGIBLE
+        return Survivors((wear[rises.source] + rises.rise)[kept], mass[kept], rises.source[kept])
+
+    def resolution(self, age: float) -> Array:
+        """Wears at this age between which the future is smooth, where units differ enough."""
+        return telling_wears(self.item, self.law, self.ceiling, age)
 
     def survival_of_path(self, age: Array, wear: Array) -> Array:
-        """Probability that an item whose path has this wear at this age (above 0) still works."""
+        """Probability that a path with this wear at this age (above 0) never met its threshold."""
         return self.law.stays_clear(wear, age, 0.0, self.ceiling)
+
+    def _closing_at(self, score: Values, age: Values, wear: Values) -> Array:
+        """The time until wear causes a failure at this score, as a mean rise."""
+        gap = np.maximum(self.ceiling - wear, 1e-15 * self.ceiling)
+        return self.law.given(wear).closing_at(score, age, gap)
+
+    def _wears_out(self, score: Values, age: Values, wear: Values) -> Array:
+        """The time until wear causes a failure at this score."""
+        duration = self.item.wear.time_to_rise(self._closing_at(score, age, wear), age)
+        return np.maximum(duration, 1e-15 * age * np.exp(score))  # else lost in rounding
 
     def _wear_breaks(self, duration: Array, age: float, edges: Array) -> Array:
         """Edges, and breaks toward the places where the risk of failure climbs steeply."""
         law = self.item.wear
         scale = np.sqrt((law.mean_rise(duration, age) + law.dispersion) * law.dispersion)[:, None]
         scale = np.minimum(scale, self.ceiling - self.floor)
+        from_new = age == 0 and duration.size == 1
+        shared = np.append(edges, self.resolution(duration[0])) if from_new else edges
         breaks = [
-            np.broadcast_to(edges, (duration.size, edges.size)),
+            np.broadcast_to(shared, (duration.size, shared.size)),
             self.ceiling - scale * GRADING,
         ]
         if edges.size <= FEW_EDGES:
             breaks += [edge - scale * _TOWARD_EDGE for edge in edges]
         return np.hstack(breaks)
 
-    def _rise_rule(
-        self, breaks: Array, duration: Array, age: float, order: int
-    ) -> tuple[Array, Array, Array]:
-        row, low, high = panels(breaks)
-        exact = np.diff(self.law.rise_cdf(np.stack([low, high]), duration[row], age), axis=0)[0]
-        row, low, high, exact = (values[exact > _NEGLIGIBLE] for values in (row, low, high, exact))
-        rise, weights = gauss_legendre(low, high, order)
-        density = self.law.rise_logpdf(rise, duration[row, None], age)
-        weights = weights * np.exp(density - density.max(axis=1, keepdims=True))
-        # Giving each panel its exact probability keeps an infinite density harmless.
-        weights *= (exact / weights.sum(axis=1))[:, None]
-        return np.repeat(row, order), rise.ravel(), weights.ravel()
-
-    def _stays_clear(self, rise: Array, duration: Array, age: float, wear: Array) -> Array:
-        return self.law.stays_clear(rise, duration, age, self.ceiling - wear)
+    def _stays_clear(
+        self, rise: Array, duration: Array, age: float, wear: Array, source: Array
+    ) -> Array:
+        return self.law.stays_clear(rise, duration[source], age, self.ceiling - wear[source])
 
     def _apply(
         self,
@@ -176,18 +214,69 @@ class Lifetime:
         at_zero: float,
         if_failed: float,
     ) -> Array:
-        """A formula of the law, extended to durations of zero or infinity and to failed items."""
-        duration, age, wear = np.broadcast_arrays(duration, age, wear)
+        """A formula, extended to durations of zero or infinity and to failed items."""
+        duration, age, wear = np.broadcast_arrays(duration, 0.0 if self.ageless else age, wear)
         working = wear < self.ceiling
         values = np.where(working, at_zero, if_failed)
         live = working & (duration > 0)
-        duration, age, wear = duration[live].astype(float), age[live], wear[live]
-        endless = np.isinf(duration)
-        if endless.any():
-            beyond = 2 * self.rise_span(wear[endless])[1]
-            duration[endless] = self.item.wear.time_to_rise(beyond, age[endless])
-        values[live] = self._over_thresholds(formula, duration, age, wear)
+        duration, age, wear = (each[live].astype(float) for each in (duration, age, wear))
+        if (endless := np.isinf(duration)).any():
+            duration[endless] = 2 * self._wears_out(_LIFE_SCORES[-1], age[endless], wear[endless])
+        values[live] = formula(duration, age, wear)
         return values[()]
 
-    def _over_thresholds(self, formula: Formula, duration: Array, age: Array, wear: Array) -> Array:
-        return formula(duration, age, self.ceiling - wear)
+    @cached_property
+    def _bulk(self) -> Bulk:
+        return Bulk(self.item.wear, self.ceiling, self.item.typical_life, self._closing_at)
+
+    def _cdf(self, duration: Values, age: Values, wear: Values, precision: Precision) -> Array:
+        formula = partial(self._chance, "cdf", precision)
+        worn = self._apply(formula, duration, age, wear, at_zero=0.0, if_failed=1.0)
+        if self.sudden is None:
+            return worn
+        return worn - (1 - worn) * np.expm1(-self.sudden.decay(duration, age))
+
+    def _chance(
+        self, name: str, precision: Precision, duration: Array, age: Array, wear: Array
+    ) -> Array:
+        """The law's `sf` or `cdf`, for failure by wear alone."""
+        exact = partial(self._over_thresholds, name)
+        if not self._costly:
+            return exact(duration, age, wear)
+        # In a square root small chances keep more digits, and dear failures get more still.
+        least = np.sqrt(self.item.replacement_cost / self.item.failure_cost) if name == "cdf" else 1
+        roots = self._bulk.values(
+            lambda *point: np.sqrt(exact(*point)),
+            *(duration, age, wear, precision),
+            size=lambda table: table.min() + least,
+        )
+        return np.minimum(roots**2, 1)
+
+    def _over_thresholds(self, name: str, duration: Array, age: Array, wear: Array) -> Array:
+        return getattr(self.law.given(wear), name)(duration, age, self.ceiling - wear)
+
+    def _uptime(self, discount: float, duration: Array, age: Array, wear: Array) -> Array:
+        plain = self.ageless and not (self.has_traits or self.sudden or discount)
+        if plain and isinstance(self.law, KnownPaceLaw):
+            return self.law.steady_uptime(duration, self.ceiling - wear)
+
+        def log_share(duration: Array, age: Array, wear: Array) -> Array:
+            served = in_blocks(partial(self._integral, discount), _BLOCK, duration, age, wear)
+            return np.log(np.maximum(served / duration, 1e-300))
+
+        shares = self._bulk.values(log_share, duration, age, wear, FULL, size=lambda _: 1.0)
+        return duration * np.exp(np.minimum(shares, 0))
+
+    def _integral(self, discount: float, duration: Array, age: Array, wear: Array) -> Array:
+        """The integral of the discounted `sf` over the duration."""
+        breaks = self.life_breaks(age, wear)
+        end = np.minimum(duration, breaks[:, -1])[:, None]
+        if discount:
+            end = np.minimum(end, DECAYS[-1] / discount)
+            breaks = np.hstack([breaks, np.tile(DECAYS[DECAYS >= 1] / discount, (age.size, 1))])
+        if self.sudden:
+            breaks = np.hstack([breaks, end * _TOWARD_START])
+        row, low, high = panels(np.hstack([0 * end, np.minimum(breaks, end), end]))
+        times, weights = gauss_geometric(low, high, _TIME_ORDER)
+        alive = self.sf(times, age[row, None], wear[row, None]) * np.exp(-discount * times)
+        return np.bincount(row, (alive * weights).sum(axis=1), age.size)

@@ -1,13 +1,16 @@
 """The life of an item whose own threshold is gamma-distributed and unseen."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import gammaincc, gammainccinv, gammaincinv, ndtr, xlogy
 
-from analytic.life.lifetime import Formula, Lifetime
+from analytic.life.lifetime import Lifetime
 from analytic.model import Item
-from analytic.quadrature import GRADING, Array, Values, gauss_legendre, panels
+from analytic.quadrature import Array, Values, gauss_legendre, in_blocks, panels
 
 _BLOCK = 500  # states per pass, to bound memory
+_PEAK_DEPTHS = np.array([0, 1.5, 5, 14])
 
 
 def lifetime(item: Item) -> Lifetime:
@@ -21,6 +24,7 @@ class RandomThresholdLifetime(Lifetime):
 
     def __init__(self, item: Item) -> None:
         super().__init__(item)
+        self.has_traits = self._costly = True
         # Wear that can fall may once have been higher, which says more about the threshold.
         self.markov = item.wear.monotone
         self._shape = (item.threshold / item.threshold_sd) ** 2
@@ -29,6 +33,10 @@ class RandomThresholdLifetime(Lifetime):
         upper = gammainccinv(self._shape, ndtr(-np.array([1.5, 3, 4.5, 6, 7.5, 9])))
         self.quantiles = self._scale * np.concatenate([lower, upper])
         self.ceiling = float(self.quantiles[-2])
+
+    @property
+    def ageless(self) -> bool:
+        return self.item.wear.monotone and super().ageless
 
     def threshold_sf(self, level: Values) -> Array:
         """Probability that the threshold is above `level`."""
@@ -41,52 +49,59 @@ class RandomThresholdLifetime(Lifetime):
         relative = level / self.item.threshold
         log_density = xlogy(self._shape - 1, relative) - self._shape * (relative - 1)
         weights = weights * np.exp(log_density - log_density.max(axis=1, keepdims=True))
-        weights *= ((self.threshold_sf(low) - self.threshold_sf(high)) / weights.sum(axis=1))[
-            :, None
-        ]
+        exact = self.threshold_sf(low) - self.threshold_sf(high)
+        weights *= (exact / weights.sum(axis=1))[:, None]
         return np.repeat(row, order), level.ravel(), weights.ravel()
 
-    def rise_span(self, wear: Values) -> tuple[Array, Array]:
-        nearest = np.maximum(self.quantiles[0] - wear, 1e-15 * self.ceiling)
-        farthest = np.maximum(self.quantiles[-1] - wear, nearest)
-        return self.law.mean_rise_span(nearest)[0], self.law.mean_rise_span(farthest)[1]
+    def survival_of_path(self, age: Array, wear: Array) -> Array:
+        if self.item.wear.monotone:
+            return self.threshold_sf(wear)
 
-    def cdf_table(self, durations: Array, age: float, wear: Array) -> Array:
-        # All rows share one grid of gaps: far quicker, and accurate enough to steer a search.
-        nearest = max(self.quantiles[0] - wear.max(), 0)
-        farthest = self.quantiles[-1] - wear.min()
-        edges = nearest + (farthest - nearest) * np.linspace(0, 1, 400) ** 2
-        gaps = (edges[1:] + edges[:-1]) / 2
-        weights = -np.diff(self.threshold_sf(wear[:, None] + edges), axis=1)
-        weights *= self._unbroken(age, wear[:, None], wear[:, None] + gaps)
-        weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-        return weights @ self.law.cdf(durations, age, gaps[:, None])
+        def survival(age: Array, wear: Array) -> Array:
+            row, _, weights = self._possible(age, wear, np.empty((wear.size, 0)))
+            return np.bincount(row, weights, wear.size)
 
-    def _unbroken(self, age: Values, wear: Array, threshold: Array) -> Array:
-        """Probability that a path from new to this age and wear never reached the threshold."""
-        return self.law.stays_clear(
-            wear, np.maximum(age, 1e-30 * self.item.typical_life), 0.0, threshold
+        age, wear = np.broadcast_arrays(age, wear)
+        return in_blocks(survival, 10 * _BLOCK, age.ravel(), wear.ravel()).reshape(wear.shape)
+
+    def _gap_at(self, score: Values, wear: Values) -> Array:
+        """The gap at this score, among the thresholds above the wear."""
+        wear = np.minimum(wear, self.ceiling)
+        return (
+            self._scale * gammainccinv(self._shape, ndtr(-score) * self.threshold_sf(wear)) - wear
         )
+
+    def _closing_at(self, score: Values, age: Values, wear: Values) -> Array:
+        closing_at, gap = self.law.given(wear).closing_at, self._gap_at(0.0, wear)
+        median, other = closing_at(0.0, age, gap), np.maximum(self._gap_at(score, wear), gap / 1e4)
+        by_wear = np.log(closing_at(score, age, gap) / median)
+        by_threshold = np.log(closing_at(0.0, age, other) / median)
+        return median * np.exp(np.sign(score) * np.hypot(by_wear, by_threshold))
 
     def _possible(self, age: Array, wear: Array, gaps: Array) -> tuple[Array, Array, Array]:
         """A rule for the thresholds that each state has survived, with breaks at these gaps."""
+        age = np.maximum(age, 1e-30 * self.item.typical_life)
+        if not self.item.wear.monotone:
+            variance = self.item.wear.dispersion * self.item.wear.mean_rise(age)
+            depth = variance / (2 * np.abs(wear) + 2 * np.sqrt(variance))  # below the path's peak
+            gaps = np.hstack([gaps, np.maximum(-wear, 0)[:, None] + depth[:, None] * _PEAK_DEPTHS])
         shared = np.broadcast_to(self.quantiles, (wear.size, self.quantiles.size))
         breaks = np.maximum(np.hstack([shared, wear[:, None] + gaps]), wear[:, None])
         row, level, weights = self.thresholds(breaks)
-        weights = weights * self._unbroken(age[row], wear[row], level)
+        weights = weights * self.law.stays_clear(wear[row], age[row], 0.0, level)
         kept = (weights > 0) & (level > wear[row])
         return row[kept], level[kept], weights[kept]
 
-    def _over_thresholds(self, formula: Formula, duration: Array, age: Array, wear: Array) -> Array:
-        values = np.empty(wear.size)
-        for start in range(0, wear.size, _BLOCK):
-            part = slice(start, start + _BLOCK)
-            durations, ages, wears = duration[part], age[part], wear[part]
-            row, level, weights = self._possible(ages, wears, self.law.rise_breaks(durations, ages))
-            terms = weights * formula(durations[row], ages[row], level - wears[row])
-            total = np.maximum(np.bincount(row, weights, wears.size), 1e-300)
-            values[part] = np.bincount(row, terms, wears.size) / total
-        return values
+    def _over_thresholds(self, name: str, duration: Array, age: Array, wear: Array) -> Array:
+        return in_blocks(partial(self._mean, name), _BLOCK, duration, age, wear)
+
+    def _mean(self, name: str, duration: Array, age: Array, wear: Array) -> Array:
+        gaps = self.law.given(wear).rise_breaks(duration, age)
+        row, level, weights = self._possible(age, wear, gaps)
+        formula = getattr(self.law.given(wear[row]), name)
+        terms = weights * formula(duration[row], age[row], level - wear[row])
+        total = np.maximum(np.bincount(row, weights, wear.size), 1e-300)
+        return np.bincount(row, terms, wear.size) / total
 
     def _wear_breaks(self, duration: Array, age: float, edges: Array) -> Array:
         levels = np.union1d(
@@ -95,14 +110,9 @@ class RandomThresholdLifetime(Lifetime):
         shared = np.broadcast_to(levels, (duration.size, levels.size))
         return np.hstack([super()._wear_breaks(duration, age, edges), shared])
 
-    def _stays_clear(self, rise: Array, duration: Array, age: float, wear: Array) -> Array:
-        after = self.survival_of_path(age + duration, wear + rise)
-        return after / np.maximum(self.survival_of_path(np.full(wear.size, age), wear), 1e-300)
-
-    def survival_of_path(self, age: Array, wear: Array) -> Array:
-        if self.markov:
-            return self.threshold_sf(wear)
-        age, wear = np.broadcast_arrays(age, wear)
-        gaps = 16 * self.item.wear.dispersion * GRADING
-        row, _, weights = self._possible(age.ravel(), wear.ravel(), gaps)
-        return np.bincount(row, weights, wear.size).reshape(wear.shape)
+    def _stays_clear(
+        self, rise: Array, duration: Array, age: float, wear: Array, source: Array
+    ) -> Array:
+        before = self.survival_of_path(np.full(wear.size, age), wear)
+        after = self.survival_of_path(age + duration[source], wear[source] + rise)
+        return after / np.maximum(before, 1e-300)[source]

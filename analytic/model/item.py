@@ -9,6 +9,7 @@ from analytic.model.wear import WearLaw
 MIN_REGULARITY, MAX_REGULARITY = 0.01, 100_000
 MAX_COST_RATIO = 1e9
 MAX_DECADES = 30
+MAX_DELAY, MAX_DISCOUNT = 100, 10  # in and per typical life
 # From a spread of 1/√2 on, a life counted in shocks has no finite variance.
 MAX_COUNT_SPREAD = 0.6
 
@@ -65,6 +66,12 @@ class Item:
             raise FieldError("hidden_failures", problem)
         for name in ("replacement_delay", "downtime_cost", "discount_rate"):
             non_negative(name, getattr(self, name))
+        life = self.typical_life
+        limits = {"replacement_delay": MAX_DELAY * life, "discount_rate": MAX_DISCOUNT / life}
+        for name, most in limits.items():
+            if (value := getattr(self, name)) > most * 1.001:
+                problem = f"must be at most {most:.4g} for a life near {life:.4g}, got {value:g}"
+                raise FieldError(name, f"{problem}; check its unit of time")
 
     def _check_threshold(self) -> None:
         positive("threshold", self.threshold)
@@ -117,4 +124,5 @@ class Item:
     @property
     def typical_life(self) -> float:
         """The order of magnitude of a life, for scaling and defaults. It is not the mean."""
-        return float(self.wear.time_to_rise(self.threshold + self.wear.dispersion / 2))
+        worn_out = float(self.wear.time_to_rise(self.threshold + self.wear.dispersion / 2))
+        return min(worn_out, self.sudden_scale or math.inf)
