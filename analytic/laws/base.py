@@ -20,7 +20,7 @@ class Law(ABC, Generic[Wear]):
 
     Arguments broadcast. Durations and gaps are finite and above zero; `Lifetime` handles the rest.
     The defaults are for wear that never falls, where failing by t means a rise of at least the gap.
-    A *score* stands roughly for the quantile that it is of a normal law, which is enough for a grid.
+    A *score* stands for the quantile that it is of a normal law, nearly enough for a grid.
     """
 
     #: Whether each value takes a quadrature.

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -97,7 +98,7 @@ class LognormalLaw(VariedLaw[Wear]):
             for factor, scores in ((now, _NOW), (then, _THEN))
         ]
         ends, total, mass = np.sort(np.concatenate(breaks), axis=0), 0.0, 0.0
-        for low, high in zip(ends[:-1], ends[1:], strict=True):
+        for low, high in pairwise(ends):
             nodes, weights = (np.moveaxis(v, -1, 0) for v in gauss_legendre(low, high, _ORDER))
             weights = weights * np.exp(-np.maximum(now.fall(nodes - now.mode), -50))
             total += (weights * chance(self._paced(nodes))).sum(axis=0)

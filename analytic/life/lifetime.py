@@ -140,7 +140,7 @@ class Lifetime:
 
     def rise_span(self, wear: Values, age: Values = 0.0) -> tuple[Array, Array]:
         """Mean rises between which an item with this wear is all but sure to fail."""
-        early, late = (self._closing_at(score, age, wear) for score in (-8.3, 8.3))
+        early, late = (self._closing_at(score, age, wear) for score in (-8.3, 6.5))
         return np.maximum(early - (late - early) / 10, 0), late
 
     def survivors(
