@@ -6,12 +6,11 @@ from itertools import product
 
 import pandas as pd
 
-from analytic.model import FALLBACKS, POLICIES, Item, Policy
+from analytic.model import FALLBACKS, Item, Policy
 from experiments.support.plots.panels import fallback_panels
-from experiments.support.study import Study, Trial, crossing, floors, script
+from experiments.support.study import INSPECTING, Study, Trial, crossing, floors, script
 from experiments.unavailability import AVAILABILITIES, AXIS
 
-_INSPECTING = [name for name, settings in POLICIES.items() if "fallback" in settings]
 _WITHOUT_FIXED_AGES = ("replace-now", "retry", "best")
 _ASSUMED = {"100%": 1.0, "50%": 0.5}
 
@@ -19,7 +18,7 @@ _ASSUMED = {"100%": 1.0, "50%": 0.5}
 def _trials(case: str, item: Item) -> list[Trial]:
     trials = []
     for policy, fallback, planned_for, share in product(
-        _INSPECTING, FALLBACKS, ["true", *_ASSUMED], AVAILABILITIES
+        INSPECTING, FALLBACKS, ["true", *_ASSUMED], AVAILABILITIES
     ):
         if policy != "sequential" or fallback in _WITHOUT_FIXED_AGES:
             labels = {

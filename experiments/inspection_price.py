@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from analytic import plan
-from analytic.model import POLICIES, Item
-from experiments.support.study import Study, Trial, floors, script
+from analytic.model import Item
+from experiments.support.study import INSPECTING, Study, Trial, floors, script
 from reprieve.present.plots.curves import policy_panels
-
-_INSPECTING = [name for name, settings in POLICIES.items() if "fallback" in settings]
 
 
 def break_even(task: tuple[Item, str]) -> float:
@@ -34,7 +32,7 @@ def break_even(task: tuple[Item, str]) -> float:
 
 def run(study: Study) -> None:
     """Each policy is planned for each price."""
-    pairs = [(case, policy) for case in study.cases for policy in _INSPECTING]
+    pairs = [(case, policy) for case in study.cases for policy in INSPECTING]
     limits = pd.DataFrame(pairs, columns=["case", "policy"])
     limits["break_even_price"] = study.map(
         break_even, [(study.cases[case], policy) for case, policy in pairs]
@@ -48,7 +46,7 @@ def run(study: Study) -> None:
                 policy,
             )
             for case, item in study.cases.items()
-            for policy in _INSPECTING
+            for policy in INSPECTING
             for price in prices
         ]
     )

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from analytic.model import POLICIES
-from experiments.support.study import Study, Trial, floors, script
+from experiments.support.study import INSPECTING, Study, Trial, floors, script
 from reprieve.formatting import percent
 from reprieve.present.plots.curves import policy_panels
 
@@ -24,8 +23,7 @@ def run(study: Study) -> None:
                 policy,
             )
             for case, item in study.cases.items()
-            for policy in POLICIES
-            if policy != "run-to-failure"
+            for policy in ("black-box", *INSPECTING)
             for share in AVAILABILITIES
         ]
     )

@@ -6,6 +6,7 @@ line after a command must be a line of its output. A `pycon` block is a doctest.
 
 import ast
 import doctest
+import json
 import re
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import pandas as pd
 import pytest
 
 from reprieve.files import fleet, schema
-from tests.support import ROOT
+from tests.support import ROOT, assert_near
 
 PAGES = [ROOT / "README.md", ROOT / "results/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
@@ -46,6 +47,19 @@ def test_commands(page, reprieve):
 def test_python(page):
     outcome = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert (outcome.failed, outcome.attempted > 0) == (0, True)
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_finds_what_it_says():
+    names = {}
+    for cell in json.loads(text_of("docs/notebook.ipynb"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    names["plt"].close("all")
+    for row in names["check"].itertuples():
+        assert_near(row.simulated, row.std_error, 0.3174707)
+    for row in names["missed"].itertuples():
+        assert_near(row.simulated, row.std_error, row.formula)
 
 
 @pages_with("](")

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import pandas as pd
 
 from analytic import continuous_monitoring, plan
-from analytic.model import DecisionTable, Item, Policy
+from analytic.model import POLICIES, DecisionTable, Item, Policy
 from experiments.support.paper_cases import GAMMA, POISSON
 from reprieve.files.scenario import Scenario
 from reprieve.jobs.compare import FLOOR, both_ways
@@ -28,6 +28,8 @@ Result = TypeVar("Result")
 Row = dict[str, Any]
 
 DEFAULT_SEED = 28
+#: The policies that inspect. `best` is left out, as it is always one of the others.
+INSPECTING = [name for name in POLICIES if name not in ("run-to-failure", "black-box", "best")]
 
 
 @dataclass
@@ -115,7 +117,8 @@ def _cost_trial(task: tuple[Trial, int, int]) -> Row:
         return {"refused": str(error)}
     if trial.assumed:
         planned = plan(trial.item, planned.table)
-    return trial.labels | both_ways(planned, cycles, seed, threads=1)
+    figures = both_ways(planned, cycles, seed, threads=1)
+    return trial.labels | figures | {"failure_share": planned.failure_share}
 
 
 def floors(cases: dict[str, Item], x: str, span: tuple[float, float]) -> pd.DataFrame:

@@ -67,7 +67,7 @@ def plot(result: Any, ax: Any = None) -> Any:
         ax = plt.subplots(layout="constrained")[1]
     with house_style():
         views.draw(result, ax)
-        # Labels of ticks are made on first use, and must be plain text like the rest.
-        for label in (*ax.get_xticklabels(), *ax.get_yticklabels()):
-            label.set_parse_math(label.get_text().startswith("$\\math"))
+        # These were made outside the style, or will be. A user's "$" in them is not maths.
+        for text in (ax.title, ax.xaxis.label, ax.yaxis.label, *ax.get_xticklabels()):
+            text.set_parse_math(text.get_text().startswith("$\\math"))
     return ax

@@ -57,7 +57,7 @@ def test_a_trivariate_plan_that_counts_on_its_inspection_loses_when_half_are_mis
     run, monkeypatch
 ):
     monkeypatch.setattr(fallbacks, "AVAILABILITIES", [0, 0.2, 0.6, 1])
-    monkeypatch.setattr(fallbacks, "_INSPECTING", ["postpone", "joint"])
+    monkeypatch.setattr(fallbacks, "INSPECTING", ["postpone", "joint"])
     monkeypatch.setattr(fallbacks, "FALLBACKS", ("replace-now", "black-box-age"))
     table = run("fallbacks paper-poisson --cycles 2e3", "fallback-crossings").set_index(
         ["policy", "fallback", "planned_for"]
@@ -78,7 +78,7 @@ def test_at_the_break_even_error_nothing_is_saved(run, monkeypatch):
 
 
 def test_at_the_break_even_price_nothing_is_saved(run, monkeypatch):
-    monkeypatch.setattr(inspection_price, "_INSPECTING", ["postpone", "optimal"])
+    monkeypatch.setattr(inspection_price, "INSPECTING", ["postpone", "optimal"])
     for row in run(
         "inspection-price paper-poisson --cycles 2e3", "inspection-price-limits"
     ).itertuples():

@@ -5,6 +5,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from reprieve.present.plots.curves import (
+    assumption_keys,
+    assumptions,
     error_bars,
     grey_key,
     heat_map,
@@ -98,13 +100,14 @@ def fleet_panels(
     """Simulated figures of each policy. `evenly` spaces the values of x as categories."""
     with figure(4 * len(y_axes), 3.9) as drawing:
         for axes, (y, label) in zip(drawing.subplots(1, len(y_axes)), y_axes.items(), strict=True):
-            for policy, own in table.groupby("policy", sort=False):
+            for (policy, assumed), own in table.groupby(["policy", assumptions(table)], sort=False):
                 places = own[x].map("{:g}".format) if evenly else own[x]
-                error_bars(axes, places, own, y, POLICY_COLOURS[policy], fmt="o-", linewidth=1.2)
+                line = "o-" if assumed == "true" else "o--"
+                error_bars(axes, places, own, y, POLICY_COLOURS[policy], fmt=line, linewidth=1.2)
             axes.set(xlabel=x_axis, ylabel=label)
             if y in _SHARES:
                 axes.yaxis.set_major_formatter(PercentFormatter(1))
-        policy_legend(drawing, table)
+        policy_legend(drawing, table, *assumption_keys(table))
     return drawing
 
 

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from reprieve.formatting import labelled
-from reprieve.present.plots.style import POLICY_COLOURS, figure
+from reprieve.present.plots.style import POLICY_COLOURS, figure, log_scale
 from reprieve.units import Units
 
 
@@ -23,10 +23,20 @@ def error_bars(axes: Any, x: Any, table: pd.DataFrame, y: str, colour: Any, **st
     axes.errorbar(x, table[y], yerr=bars, color=colour, **style)
 
 
+def assumptions(table: pd.DataFrame) -> Any:
+    """What each row's policy was planned for: "true", or some other state of affairs."""
+    return table.get("planned_for", pd.Series("true", table.index)).fillna("true").to_numpy()
+
+
+def assumption_keys(table: pd.DataFrame) -> list[Line2D]:
+    """A legend's entries for the dashed lines."""
+    wrong = (each for each in dict.fromkeys(assumptions(table)) if each != "true")
+    return [grey_key(f"planned for {each}", linestyle="--") for each in wrong]
+
+
 def policy_curves(axes: Any, table: pd.DataFrame, x: str, y: str) -> None:
     """A line for the formula and points for the simulation. A wrongly planned policy is dashed."""
-    planned_for = table.get("planned_for", pd.Series("true", table.index)).fillna("true")
-    for (policy, assumption), own in table.groupby(["policy", planned_for.to_numpy()], sort=False):
+    for (policy, assumption), own in table.groupby(["policy", assumptions(table)], sort=False):
         line = ":" if policy == "floor" else "-" if assumption == "true" else "--"
         axes.plot(own[x], own[y], line, color=POLICY_COLOURS[policy], linewidth=1.2)
         error_bars(axes, own[x], own, f"simulated_{y}", POLICY_COLOURS[policy], markersize=2)
@@ -36,6 +46,7 @@ def policy_curves(axes: Any, table: pd.DataFrame, x: str, y: str) -> None:
 
 
 def policy_legend(drawing: Figure, table: pd.DataFrame, *extra: Line2D) -> None:
+    """A legend under the panels, with each policy's colour."""
     lines = [
         Line2D(
             [],
@@ -50,10 +61,12 @@ def policy_legend(drawing: Figure, table: pd.DataFrame, *extra: Line2D) -> None:
 
 
 def grey_key(label: str, **style: Any) -> Line2D:
+    """A legend's entry for a style of line that every policy uses."""
     return Line2D([], [], color="grey", label=label, **style)
 
 
 def simulation_key() -> Line2D:
+    """A legend's entry for simulated points."""
     return grey_key("simulation, 95% interval", marker="o", linestyle="", markersize=3)
 
 
@@ -64,6 +77,7 @@ def policy_panels(
     rows: Sequence[str],
     units: Units,
     lowest: float | None = None,
+    logarithmic: bool = False,
 ) -> Figure:
     """A column for each case, and a row for the cost rate, the saving or both."""
     cases = table["case"].unique()
@@ -84,17 +98,9 @@ def policy_panels(
                     )
             column[0].set_title(case)
             column[-1].set_xlabel(x_axis)
-        wrong = [
-            each
-            for each in table.get("planned_for", pd.Series()).dropna().unique()
-            if each != "true"
-        ]
-        policy_legend(
-            drawing,
-            table,
-            simulation_key(),
-            *(grey_key(f"planned for {each}", linestyle="--") for each in wrong),
-        )
+            if logarithmic:
+                log_scale(column[-1], "x")
+        policy_legend(drawing, table, simulation_key(), *assumption_keys(table))
     return drawing
 
 
