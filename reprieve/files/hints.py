@@ -17,7 +17,7 @@ def _hint(text: str, *choices: str) -> Any:
 class Hints:
     """Anything left as None is worked out from the file, or asked for if it cannot be."""
 
-    unit_column: str | None = _hint("The column that names the unit.")
+    unit_column: str | None = _hint("The column that names the unit, or 'none' for one unit.")
     time_column: str | None = _hint("The column of ages or dates.")
     wear_column: str | None = _hint("The column of readings.")
     installed_column: str | None = _hint("The column of installation dates.")
@@ -31,11 +31,12 @@ class Hints:
     encoding: str | None = _hint("The code page of a text file, such as cp1250.")
     decimal: str | None = _hint("The decimal mark.", ".", ",")
     date_order: str | None = _hint("The order of day, month and year.", "dmy", "mdy", "ymd")
-    time_unit: str | None = _hint("The unit for ages found from dates (days).", *DAYS)
+    time_unit: str | None = _hint("The unit for ages (days, if they come from dates).", *DAYS)
     start: float | None = _hint("The reading of a new unit, where no row at age 0 gives it.")
     direction: str | None = _hint("Which way the reading goes with wear.", "rising", "falling")
     resolution: float | None = _hint("The gauge's step, if it is coarse.")
     restarts: bool | None = _hint("An age or a reading that falls far back is a replaced unit.")
+    status_column: str | None = _hint("The column that tells of failures and removals.")
 
     def __post_init__(self) -> None:
         for hint in fields(self):

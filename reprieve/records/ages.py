@@ -1,6 +1,6 @@
-"""From a source to rows of unit, time and reading, with dates turned into ages."""
+"""From one source to rows of unit, time and reading, as numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,135 +10,183 @@ import numpy as np
 import pandas as pd
 
 from analytic.model import FieldError
-from reprieve.files.hints import DAYS, Hints
-from reprieve.records.cells import read_sheet
-from reprieve.records.headers import unit_in
+from reprieve.files.hints import Hints
+from reprieve.records import clock as clocks
+from reprieve.records.cells import MAX_ROWS, read_sheet
+from reprieve.records.columns import Columns
 from reprieve.records.layout import find_columns
-from reprieve.records.values import dates, is_missing, looks_like_dates, numbers
+from reprieve.records.measures import factor, is_unit, unit_in
+from reprieve.records.notes import left_out
+from reprieve.records.spare import spare_keys, typed
+from reprieve.records.status import Status, tells_only_of_the_last_row
+from reprieve.records.values import Numbers, is_missing, numbers, refuse
 
 Source: TypeAlias = str | Path | pd.DataFrame
+Sources: TypeAlias = Source | Sequence[Source]
 
 
 @dataclass
 class Rows:
-    """`table` has row, unit, life (a label within the unit), time, reading and now, in file order.
+    """`table` has row, unit, installed, label, time, reading, now, status and the spare columns.
 
-    If `undated`, times are dates with no installation to count from.
+    `installed` and `label` tell a unit's lives apart. If `undated`, times are dates with no
+    installation to count from. If `lifetimes`, each row is a life, and none has a reading.
     """
 
     table: pd.DataFrame
     time_unit: str
     wear_unit: str
     undated: bool
+    lifetimes: bool
     notes: list[str]
 
 
+def each_of(sources: Sources) -> list[Source]:
+    """One source or several, as a list."""
+    return list(sources) if isinstance(sources, list | tuple) else [sources]  # type: ignore[list-item]
+
+
+def name_of(source: Source) -> str:
+    """What messages call a source."""
+    return "the records" if isinstance(source, pd.DataFrame) else str(source)
+
+
 @contextmanager
-def naming(source: Source) -> Iterator[None]:
-    """Put the file's name into errors."""
-    name = "the records" if isinstance(source, pd.DataFrame) else str(source)
+def naming(sources: Sources) -> Iterator[None]:
+    """Put the files' names into errors that name none of them."""
+    names = list(dict.fromkeys(map(name_of, each_of(sources))))
     try:
         yield
-    except FieldError as error:
-        raise FieldError(error.field, f"{error.problem} ({name})") from None
     except ValueError as error:
-        raise ValueError(str(error) if name in str(error) else f"{name}: {error}") from None
+        if not names or any(_is_in(name, str(error)) for name in names):
+            raise
+        if isinstance(error, FieldError):
+            raise FieldError(error.field, f"{error.problem} ({', '.join(names)})") from None
+        raise ValueError(f"{', '.join(names)}: {error}") from None
 
 
-def read_rows(source: Source, hints: Hints, today: str | None = None) -> Rows:
-    """Read any source. `now` is the age at `today`, or from a column of present ages, or NaN."""
+def _is_in(name: str, message: str) -> bool:
+    """As a word of its own, since a file may be called "a"."""
+    return f"{name}:" in message or f"{name})" in message or message.startswith(f"{name} ")
+
+
+def read_rows(source: Source, hints: Hints, today: str | None, only_unit: str) -> Rows:
+    """Read any source. `now` is the age at `today`, or from a column of present ages, or NaN.
+
+    A source that names no units holds one, which is called `only_unit`.
+    """
     sheet = read_sheet(source, hints)
-    columns = find_columns(sheet, hints)
-    text, notes = columns.table, sheet.notes
-    text = text[~(is_missing(text["time"]) & is_missing(text["wear"])).to_numpy()]
-    if text.empty:
-        raise ValueError("there are no readings in it")
-    if (timeless := is_missing(text["time"])).any():
-        raise ValueError(f"row {text.index[timeless][0]} has a reading but no time")
-    sample = text["time"].head(200)
-    named_date = "date" in columns.time_name.lower() or "installed" in text or bool(hints.installed)
-    dated = looks_like_dates(sample).mean() > 0.5 or (
-        named_date and sample.str.fullmatch(r"(?:19|20)\d{6}|[34]\d{4}(?:\.\d+)?").all()
-    )
-    numeric = {
-        name: text[name] for name in ("wear", "now", *([] if dated else ["time"])) if name in text
-    }
-    values = {
-        name: column.to_numpy()
-        for name, column in numbers(numeric, hints.decimal, sheet.separator).items()
-    }
-    table = pd.DataFrame(
-        {
-            "row": text.index,
-            "unit": text["unit"].to_numpy(),
-            "reading": values["wear"],
-            "now": values.get("now", np.nan),
-        }
-    )
-    table["life"] = pd.factorize(text["life"])[0] if "life" in text else 0
+    columns, notes = find_columns(sheet, hints), sheet.notes
+    lifetimes = "wear" not in columns.table
+    if "unit" not in columns.table:
+        own = columns.table.index.astype("str") if lifetimes else only_unit
+        columns.table["unit"] = own
+    text = columns.table = _timed(columns.table, notes)
+
+    dated = clocks.has_dates(columns, hints)
+    wanted = ("wear", "now", "quantity", *([] if dated else ["time"]))
+    values = numbers({k: text[k] for k in wanted if k in text}, hints.decimal, sheet.separator)
+    units = {role: _unit(role, columns, values) for role in ("time", "now", "wear")}
     if dated:
-        undated = _ages_from_dates(table, text, hints, today)
-    elif today:
-        raise FieldError("today", f"applies only to readings with dates, got {today!r}")
+        clock = clocks.from_dates(columns, hints, today)
+    elif clocks.has_years(columns):
+        clock = clocks.from_years(columns, values["time"].values.to_numpy(), hints, today)
     else:
-        table["time"], undated = values["time"], False
-    if (early := table["time"] < 0).any() and not undated:
-        unit, row = table[early].iloc[0][["unit", "row"]]
-        raise ValueError(
-            f"row {row}: unit {unit} is read "
-            f"{'before it was installed' if dated else 'at a negative age'}"
-        )
-    _refuse_near_twins(table)
-    time_unit = (
-        (hints.time_unit or "days")
-        if dated
-        else unit_in(columns.time_name) or hints.time_unit or ""
-    )
-    return Rows(table, time_unit, unit_in(columns.wear_name), undated, notes)
+        time, unit = values["time"].values.to_numpy(), units["time"] or hints.time_unit or ""
+        clock = clocks.from_ages(columns, time, unit, hints, today, notes)
 
-
-def _refuse_near_twins(table: pd.DataFrame) -> None:
-    names = pd.Series(table["unit"].unique())
-    folded = names.str.casefold().str.replace(r"\s+", " ", regex=True).str.normalize("NFC")
-    if (twins := folded.duplicated()).any():
-        both = names[folded == folded[twins].iloc[0]]
-        raise ValueError(
-            f"the units {both.iloc[0]!r} and {both.iloc[1]!r} differ only in spelling; give them "
-            "one name, or two distinct ones"
-        )
-
-
-def _ages_from_dates(
-    table: pd.DataFrame, text: pd.DataFrame, hints: Hints, today: str | None
-) -> bool:
-    """Set time and now, and tell apart lives with different installation dates."""
-    columns = {name: text[name] for name in ("time", "installed") if name in text}
-    days = {name: column.to_numpy() for name, column in dates(columns, hints.date_order).items()}
-    installed = pd.Series(days.get("installed", np.nan), table.index)
-    in_order = table.assign(installed=installed, day=days["time"]).sort_values("day", kind="stable")
-    installed = (
-        in_order.groupby("unit")["installed"].ffill().groupby(in_order["unit"]).bfill().sort_index()
-    )
-    if hints.installed not in (None, "first"):
-        installed = installed.fillna(_flag_date("installed", hints.installed or "", hints))
-    undated = bool(installed.isna().all())
-    if not undated and installed.isna().any():
-        unit, row = table[installed.isna()].iloc[0][["unit", "row"]]
-        raise ValueError(f"row {row}: unit {unit} has no installation date")
-    installed, scale = installed.fillna(0.0), DAYS[hints.time_unit or "days"]
-    table["time"] = (days["time"] - installed) / scale
+    table = pd.DataFrame({"row": text.index, "unit": text["unit"].array, **_ages(clock)})
+    table["label"] = _labels(text)
+    table["reading"] = values["wear"].values.to_numpy() if "wear" in values else np.nan
+    table["status"] = text["status"].to_numpy()
+    if "now" in values and not today:
+        table["now"] = values["now"].values.to_numpy() * _now_factor(units["now"], clock, hints)
+    for key in spare_keys(text):
+        table[key] = typed(text[key], hints.decimal, sheet.separator)
+    undated = clock.calendar and bool(np.isnan(clock.installed).all())
     if not undated:
-        table["life"] = installed
-    if today:
-        table["now"] = (_flag_date("today", today, hints) - installed) / scale
-    return undated
+        _refuse_negative_ages(table, clock.calendar)
+    if lifetimes:
+        table = _one_row_a_life(table, text, values.get("quantity"), columns, notes)
+    elif tells_only_of_the_last_row(columns.names.get("status", "")):
+        last = table.groupby(["unit", "installed", "label"])["time"].transform("max")
+        table["status"] = table["status"].where(table["time"] == last, Status.UNSAID)
+    return Rows(table, clock.unit, units["wear"], undated, lifetimes, notes)
 
 
-def _flag_date(flag: str, value: str, hints: Hints) -> float:
-    try:
-        day = float(dates({flag: pd.Series([value], dtype="str")}, hints.date_order)[flag].iloc[0])
-    except ValueError:
-        day = np.nan
-    if np.isnan(day):
-        raise FieldError(flag, f"must be a date such as 2024-03-31, got {value!r}")
-    return day
+def _timed(text: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """The rows that have a time. One that has something to say, and no time, is refused."""
+    timeless = is_missing(text["time"]).to_numpy()
+    if timeless.any():
+        without = text[timeless]
+        if "wear" in without and (read := ~is_missing(without["wear"])).any():
+            raise ValueError(f"row {without.index[read][0]} has a reading but no time")
+        if (ended := without["status"] >= Status.REMOVED).any():
+            raise ValueError(f"row {without.index[ended][0]} ends a life, but has no time")
+        left_out(notes, without.index, "with no time and no reading")
+    if timeless.all():
+        raise ValueError("there are no readings in it")
+    return text[~timeless]
+
+
+def _unit(role: str, columns: Columns, values: dict[str, Numbers]) -> str:
+    """The unit in a column's heading or in its cells."""
+    kind = "wear" if role == "wear" else "time"
+    headed = unit_in(columns.names.get(role, ""), kind)
+    written = values[role].unit if role in values else ""
+    if written and is_unit(headed, kind) and factor(written, headed) != 1:
+        raise ValueError(f"the {kind} is headed as in {headed}, but its cells say {written}")
+    return headed if is_unit(headed, kind) else written or headed
+
+
+def _ages(clock: clocks.Clock) -> dict[str, np.ndarray]:
+    installed = np.nan_to_num(clock.installed)
+    return {
+        "installed": installed,
+        "time": clock.time - installed * clock.calendar,
+        "now": clock.today - installed,
+    }
+
+
+def _now_factor(unit: str, clock: clocks.Clock, hints: Hints) -> float:
+    """A present age with no unit is in that of the ages."""
+    unit = unit or (clock.calendar and hints.time_unit) or clock.unit
+    scale = factor(unit, clock.unit or unit)
+    if scale is None:
+        raise ValueError(f"the present ages are in {unit}, and the readings' ages in {clock.unit}")
+    return scale
+
+
+def _labels(text: pd.DataFrame) -> np.ndarray:
+    """A life's number, or else its place among the names in the life column."""
+    if "life" not in text:
+        return np.zeros(len(text))
+    names = text["life"].mask(is_missing(text["life"])).groupby(text["unit"].array).ffill()
+    numbered = pd.to_numeric(names.fillna("0"), errors="coerce")
+    return numbered.to_numpy(float) if numbered.notna().all() else pd.factorize(names)[0] * 1.0
+
+
+def _refuse_negative_ages(table: pd.DataFrame, calendar: bool) -> None:
+    if (early := table["time"] < 0).any():
+        unit, row = table[early].iloc[0][["unit", "row"]]
+        when = "before it was installed" if calendar else "at a negative age"
+        raise ValueError(f"row {row}: unit {unit} is read {when}")
+
+
+def _one_row_a_life(
+    table: pd.DataFrame,
+    text: pd.DataFrame,
+    quantities: Numbers | None,
+    columns: Columns,
+    notes: list[str],
+) -> pd.DataFrame:
+    if "status" not in columns.names:
+        table["status"] = Status.FAILED.value
+        notes.append("No column says which lives ended in failure, so all were taken to.")
+    if quantities is None:
+        return table
+    counts = quantities.values
+    refuse(text["quantity"], ~((counts >= 0) & (counts % 1 == 0)), "the quantity", "is no count")
+    if not 0 < counts.sum() <= MAX_ROWS:
+        raise ValueError(f"the quantities must add up to between 1 and {MAX_ROWS:,}")
+    return table.loc[table.index.repeat(counts.astype(int))].reset_index(drop=True)

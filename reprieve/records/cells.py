@@ -21,6 +21,7 @@ MAX_BYTES, MAX_ROWS, MAX_CELLS = 200_000_000, 2_000_000, 30_000_000
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _VALUE = re.compile(r"[-+−]?[.,]?\d[\d.,/:T-]*(e[-+]?\d+)?", re.IGNORECASE)
+_LAST_LINE = "end"
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
 
 
@@ -120,14 +121,44 @@ def _code_page(content: bytes) -> str:
     return "cp1252" if western or best is None or best.encoding.startswith("utf") else best.encoding
 
 
-def _text_rows(text: str, separator: str) -> list[tuple[str, ...]]:
+def _parsed(text: str, separator: str) -> list[tuple[str, ...]]:
+    """The rows, up to and with one that holds a cell too long to read."""
     if separator == " ":
         text = re.sub(r"(?m)^[ \t]+", "", text.replace("\t", " "))
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    rows: list[tuple[str, ...]] = []  # unlike lists, tuples are left alone by the collector
     try:
-        return list(map(tuple, reader))  # unlike lists, tuples are left alone by the collector
-    except csv.Error as error:
-        raise ValueError(f"row {reader.line_num} cannot be read: {error}") from None
+        rows.extend(map(tuple, reader))
+    except csv.Error:
+        rows.append(("",))
+    return rows
+
+
+def _text_rows(text: str, separator: str) -> list[tuple[str, ...]]:
+    """All rows. A stray quote would swallow those after it, up to the next quote or the end."""
+    *rows, last = _parsed(f"{text}\n{_LAST_LINE}", separator)
+    if last != (_LAST_LINE,):
+        raise ValueError(f"row {len(rows) + 1} opens a quote that is not closed, or is too long")
+    if '"' in text:
+        for number, row in enumerate(rows, start=1):
+            joined = "".join(row)
+            if ("\n" in joined or "\r" in joined) and _holds_rows(row, separator):
+                raise ValueError(f"row {number} opens a quote that runs on over other rows")
+    return rows
+
+
+def _holds_rows(row: tuple[str, ...], separator: str) -> bool:
+    """Whether a later line of one of these cells looks like a row, not like more of a remark."""
+    for place, cell in enumerate(row):
+        for line in cell.splitlines()[1:]:
+            parts = [part.strip() for part in line.split(separator)]
+            if (
+                len(parts) > max(place, 1)
+                and any(map(_VALUE.fullmatch, parts))
+                and separator != " "
+            ):
+                return True
+    return False
 
 
 def _separator(text: str) -> str:
@@ -137,7 +168,11 @@ def _separator(text: str) -> str:
     head = "\n".join(islice(filter(str.strip, text[:500_000].splitlines()), 300))
 
     def score(separator: str) -> int:
-        rows = [row for row in _text_rows(head, separator) if len(row) > 1]
+        rows = [
+            row
+            for row in _parsed(head.replace('"', "") if head.count('"') % 2 else head, separator)
+            if len(row) > 1
+        ]
         cells = (re.sub(r"\s|[^\W\d_]+$|%$", "", cell) for row in rows for cell in row)
         found = sum(bool(_VALUE.fullmatch(cell)) for cell in cells)
         return min(found, 1) if separator == " " else 2 * found

@@ -1,25 +1,41 @@
-"""Finding the header of a sheet, and which way its table runs."""
+"""Which way the table of a sheet runs."""
 
+import re
+
+import numpy as np
 import pandas as pd
 
 from analytic.model import FieldError
 from reprieve.files.hints import Hints
+from reprieve.records.casting import cast, find_status
 from reprieve.records.cells import Sheet
 from reprieve.records.columns import Columns, from_long, from_unit_columns, from_unit_rows
-from reprieve.records.headers import HINTED, Roles, are_times, bare_times, listed, roles_of
-from reprieve.records.values import is_missing, looks_like_dates, looks_numeric
+from reprieve.records.frame import header_and_body, without_remarks
+from reprieve.records.headers import (
+    HINTED,
+    LIFETIME,
+    Roles,
+    are_times,
+    bare_times,
+    is_named,
+    roles_of,
+)
+from reprieve.records.notes import listed
+from reprieve.records.status import is_status, words_in_readings
+from reprieve.records.values import is_missing, looks_numeric
 
-_HEADER_ROWS, _LONGEST_UNIT = 60, 12
 _MOSTLY = 0.7
+_UNLIKE = 8  # times as large as another column
 
 
 def find_columns(sheet: Sheet, hints: Hints) -> Columns:
     """Work out the layout, and gather the readings."""
-    header, body, in_words = _header_and_body(sheet.cells, hints)
+    notes = sheet.notes
+    header, body, in_words = header_and_body(sheet.cells, hints, notes)
     roles = roles_of(header, hints)
     for role in HINTED:
-        if roles.get(role) == []:
-            wanted = getattr(hints, f"{role}_column")
+        wanted = getattr(hints, f"{role}_column")
+        if roles.get(role) == [] and not (role in ("unit", "status") and wanted.lower() == "none"):
             raise FieldError(f"{role}_column", f"must be one of {listed(header)}, got {wanted!r}")
 
     layout = hints.layout or _layout(header, body, roles, in_words)
@@ -28,49 +44,27 @@ def find_columns(sheet: Sheet, hints: Hints) -> Columns:
             raise ValueError("with no header, long records need three columns: unit, time and wear")
         body, header = sheet.cells.tail(len(body) + 1), [str(k) for k in range(len(header))]
         roles = {"unit": [0], "time": [1], "wear": [2]} if layout == "long" else {"time": [0]}
-    body = _without_remarks(body, header, layout, sheet.notes)
+    body = without_remarks(body, header, layout, notes)
+    if body.empty:
+        raise ValueError("there are no readings in it")
     if layout == "long":
-        return from_long(header, body, roles, sheet.notes)
+        cast(header, body, roles, hints, notes)
+        return from_long(header, body, roles, notes)
     if layout == "unit-rows":
-        return from_unit_rows(header, body, roles)
-    columns = from_unit_columns(header, body, roles)
+        find_status(header, body, roles, hints)
+        return from_unit_rows(header, body, roles, notes)
+    columns = from_unit_columns(header, body, roles, notes)
     if not hints.layout:
-        units = listed(list(columns.table["unit"].unique()))
-        sheet.notes.append(f"Each of these columns was taken as a unit: {units}.")
+        units = listed(columns.table["unit"].unique())
+        notes.append(f"Each of these columns was taken as a unit: {units}.")
     return columns
-
-
-def _header_and_body(cells: pd.DataFrame, hints: Hints) -> tuple[list[str], pd.DataFrame, bool]:
-    """The header is the last full row of words before the values, or else their first row."""
-    top = cells.head(_HEADER_ROWS)
-    values = top.apply(lambda column: looks_numeric(column) | looks_like_dates(column)).sum(axis=1)
-    filled = (top != "").sum(axis=1)
-    usual = filled[values > 0].median()
-    full = (filled >= filled.max()) | ((filled >= usual - 1) & ~top[0].str.startswith("#"))
-    if not (full & (values >= 2)).any():
-        raise ValueError("no rows with a time and a reading were found")
-    start = top.index[full & (values >= 2)][0]
-
-    above = [row for row in top.index if row < start and filled[row] >= max(filled[start] - 1, 2)]
-    worded = [row for row in above if roles_of(list(top.loc[row]), hints).get("time")]
-    worded = worded or [row for row in above[-1:] if not values[row]]
-    if not worded:
-        return list(cells.loc[start]), cells.loc[start + 1 :], False
-    head = max(worded, key=lambda row: (filled[row], row))
-    header, body = list(cells.loc[head]), cells.loc[head + 1 :]
-    body = body[~(body == header).all(axis=1)]  # as on each page of a printed list
-    if head + 1 < start and values.get(head + 1) == 0:  # a row of units under the names
-        units = cells.loc[head + 1].str.strip("()[]-")
-        if (units.str.len() <= _LONGEST_UNIT).all():
-            pairs = zip(header, units, strict=True)
-            header = [f"{name} ({unit})" if unit else name for name, unit in pairs]
-            body = body.drop(head + 1, errors="ignore")
-    return header, body, True
 
 
 def _layout(header: list[str], body: pd.DataFrame, roles: Roles, in_words: bool) -> str:
     across = pd.Series([name for name in header[1:] if name], dtype="str")
-    if len(across) >= 2 and are_times(across).mean() > _MOSTLY:
+    timed = are_times(across)
+    beside_spares = "unit" in roles and not {"time", "wear"} & roles.keys()
+    if timed.sum() >= 2 and (timed.mean() > _MOSTLY or beside_spares):
         layout = _layout_under_numbers(header, across, body[0], roles)
     else:
         layout = _layout_under_words(header, body, roles) if in_words else None
@@ -102,11 +96,26 @@ def _layout_under_words(header: list[str], body: pd.DataFrame, roles: Roles) -> 
     """Long, unless all columns but the time hold numbers and could each be a unit."""
     time = roles.get("time", [] if header[0] else [0])
     units, wears = len(roles.get("unit", ())), len(roles.get("wear", ()))
-    if not time or units == 1 or (wears == 1 and not units):
+    if not time or len(header) < 3 or units == 1 or (wears == 1 and not units):
         return "long"
     times, others = body[time[0]], body.drop(columns=time).head(200)
-    numeric = others.apply(lambda column: looks_numeric(column) | is_missing(column)).mean()
-    return "unit-columns" if numeric.min() > 0.9 and times[times != ""].is_unique else "long"
+    if is_named(header[time[0]], LIFETIME) or any(
+        is_status(header[k], cells) for k, cells in others.items()
+    ):
+        return "long"
+    readings = others.apply(lambda column: words_in_readings(column)[0])
+    numeric = readings.apply(lambda column: looks_numeric(column) | is_missing(column)).mean()
+    could_be = numeric.min() > 0.9 and times[times != ""].is_unique
+    return "unit-columns" if could_be and _alike([header[k] for k in others], readings) else "long"
+
+
+def _alike(names: list[str], readings: pd.DataFrame) -> bool:
+    """Whether columns are units, and not a unit's different gauges. Their names or sizes tell."""
+    if len({re.sub(r"\d+|\b\w\b", "", name).strip(" _-#") for name in names}) == 1:
+        return True
+    values = readings.apply(lambda cells: pd.to_numeric(cells.str.replace(",", "."), "coerce"))
+    sizes, moves = values.abs().max(), np.sign(values.diff().sum())
+    return not (sizes.max() > _UNLIKE * sizes.min() or moves.min() * moves.max() < 0)
 
 
 def _increases(cells: pd.Series) -> bool:
@@ -117,29 +126,3 @@ def _increases(cells: pd.Series) -> bool:
 
 def _counts_up(cells: pd.Series) -> bool:
     return sorted(cells) == sorted(str(k + 1) for k in range(len(cells)))
-
-
-def _without_remarks(
-    body: pd.DataFrame, header: list[str], layout: str, notes: list[str]
-) -> pd.DataFrame:
-    """Drop comment and footer rows, and refuse a row that spills past the header."""
-    filled = body != ""
-    words_alone = body[filled.sum(axis=1) == 1][0]
-    remarks = words_alone[
-        words_alone.str.contains(r"^#|\s.*\s|:") & ~looks_like_dates(words_alone)
-    ].index
-    totals = body.index[body[0].str.fullmatch(r"(?i)(?:grand )?(?:total|sum|mean|average)s?:?")]
-    if len(skipped := remarks.union(totals)):
-        notes.append(
-            f"Row {skipped[0]}{f' and {len(skipped) - 1} more' * (len(skipped) > 1)} held remarks "
-            "or totals, not readings."
-        )
-    last = max(k for k, name in enumerate(header) if name)
-    body = body.drop(skipped)
-    spilt = (body.iloc[:, last + 1 :] != "").any(axis=1)
-    if spilt.any() and (layout != "long" or looks_numeric(body.iloc[:, last + 1][spilt]).any()):
-        raise ValueError(
-            f"row {body.index[spilt][0]} has more cells than the header; a decimal comma in a "
-            "comma-separated file needs quotes"
-        )
-    return body.iloc[:, : last + 1]

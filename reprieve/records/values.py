@@ -1,37 +1,22 @@
-"""From columns of text to numbers and dates. What could be read in two ways is refused."""
+"""From columns of text to numbers. What could be read in two ways is refused."""
 
 import re
-import warnings
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from analytic.model import FieldError
+from reprieve.records.measures import factor
 
 MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "nat",
-    "null",
-    "none",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "?",
-    "#n/a",
+    *("", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "none", "-", "--", "–", "—", ".", "?"),
+    *("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
 }
 _PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _WRITTEN = r"^'?([-+]?[\d.,' ]*\d[.,]?(?:[eE][-+]?\d+)?)\s*([^\d\s.,/:-][^\d]{0,15})?$"
-_NUMERIC_DATE = r"^(\d{1,2})([./-])\s?(\d{1,2})[./-]\s?(\d{4}|\d{2})\b(.*)$"
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_DATE = (
-    rf"(?i)\d{{1,4}}[./-]\s?\d{{1,2}}[./-]\s?\d{{1,4}}|\b(?:{_MONTHS})[a-z]*\b.*\d|\d{{4}}-\d\d$"
-)
+MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_DATE = rf"(?i)\d{{1,4}}[./-]\s?\d{{1,2}}[./-]\s?\d{{1,4}}|\b(?:{MONTHS})[a-z]*\b.*\d|\d{{4}}-\d\d$"
 
 
 def is_missing(column: pd.Series) -> pd.Series:
@@ -78,42 +63,59 @@ def _decimal_marks(digits: pd.Series) -> set[str]:
     return marks
 
 
+class Numbers(NamedTuple):
+    """A column's `values`, NaN where it has none, and the `unit` written in its cells, if any."""
+
+    values: pd.Series
+    unit: str
+
+
 def numbers(
     columns: dict[str, pd.Series], decimal: str | None, separator: str | None
-) -> dict[str, pd.Series]:
+) -> dict[str, Numbers]:
     """Named columns, indexed by row, as numbers. They settle the decimal mark between them."""
-    parts = {name: _tidied(column[~is_missing(column)]) for name, column in columns.items()}
+    distinct = {name: column.drop_duplicates() for name, column in columns.items()}
+    texts = {name: text[~is_missing(text)] for name, text in distinct.items()}
+    parts = {name: _tidied(text) for name, text in texts.items()}
     proven = {name: _decimal_marks(part["digits"].dropna()) for name, part in parts.items()}
     everywhere, result = set().union(*proven.values()), {}
-    for name, part in parts.items():
-        text, digits = columns[name][~is_missing(columns[name])], part["digits"]
-        _refuse(text, digits.isna(), f"the {name}", "is not a number")
-        suffixes = part["suffix"].dropna().str.strip().str.lower()
-        if suffixes.nunique() > 1 or 0 < len(suffixes) < len(text) / 2:
-            odd = (
-                part["suffix"].notna()
-                & (part["suffix"].str.strip().str.lower() != suffixes.iloc[0])
-                if suffixes.nunique() > 1
-                else part["suffix"].notna()
-            )
-            _refuse(text, odd, f"the {name}", "is not in the same unit as the others")
+    for name, text in texts.items():
+        digits = parts[name]["digits"]
+        refuse(text, digits.isna(), f"the {name}", "is not a number")
+        unit = _one_unit(text, parts[name]["suffix"], name)
         marks = {decimal} if decimal else proven[name] or everywhere
         if len(marks) != 1:
             _refuse_doubt(text, digits, name, separator, mixed=bool(marks))
-        for mark in ".,":
-            groups = digits.str.fullmatch(_grouped(mark) + rf"(?:[^\d{mark}]\d*)?")
-            if marks and mark not in marks:
-                # A number that came typed has a decimal point, whatever the text cells use.
-                typed = separator is None and mark == "." and not decimal
-                groups &= digits.str.contains(",") if typed else True
-                digits = digits.mask(groups, digits.str.replace(mark, ""))
-        digits = digits.str.replace(",", ".")
-        _refuse(text, ~digits.str.fullmatch(_PLAIN), f"the {name}", "is not a number")
+        digits = _with_a_point(digits, marks, typed=separator is None and not decimal)
+        refuse(text, ~digits.str.fullmatch(_PLAIN), f"the {name}", "is not a number")
         values = digits.astype(float)
-        _refuse(text, values.abs() > 1e60, f"the {name}", "is too large")
-        result[name] = pd.Series(np.nan, columns[name].index)
-        result[name][~is_missing(columns[name]).to_numpy()] = values.to_numpy()
+        refuse(text, values.abs() > 1e60, f"the {name}", "is too large")
+        known = pd.Series(values.to_numpy(), text.array)
+        result[name] = Numbers(columns[name].map(known).astype(float), unit)
     return result
+
+
+def _one_unit(text: pd.Series, suffixes: pd.Series, name: str) -> str:
+    """The unit written after the numbers. A few cells may go without."""
+    written = suffixes.dropna().str.strip()
+    if written.empty:
+        return ""
+    unit = written.iloc[0]
+    odd = [other for other in written.unique() if factor(other, unit) != 1]
+    if odd or len(written) < len(text) / 2:
+        strays = suffixes.str.strip().isin(odd or written)
+        refuse(text, strays, f"the {name}", "is not in the same unit as the others")
+    return unit
+
+
+def _with_a_point(digits: pd.Series, marks: set[str], typed: bool) -> pd.Series:
+    """Drop the marks of thousands, which are those that are not decimal."""
+    for mark in {".", ","} - marks if marks else ():
+        groups = digits.str.fullmatch(_grouped(mark) + rf"(?:[^\d{mark}]\d*)?")
+        if typed and mark == ".":  # a typed number has a point, whatever the text cells use
+            groups &= digits.str.contains(",")
+        digits = digits.mask(groups, digits.str.replace(mark, ""))
+    return digits.str.replace(",", ".")
 
 
 def _refuse_doubt(
@@ -134,79 +136,7 @@ def _refuse_doubt(
         raise FieldError("decimal", problem)
 
 
-def _refuse(text: pd.Series, bad: pd.Series, what: str, problem: str) -> None:
+def refuse(text: pd.Series, bad: pd.Series, what: str, problem: str) -> None:
+    """Stop at the first bad cell, if there is one."""
     if bad.any():
         raise ValueError(f"row {text.index[bad][0]}: {what} {text[bad].iloc[0][:60]!r} {problem}")
-
-
-def dates(columns: dict[str, pd.Series], order: str | None) -> dict[str, pd.Series]:
-    """Named columns, indexed by row, as days since 1970. They settle day and month between them."""
-    text = pd.concat([column[~is_missing(column)] for column in columns.values()]).drop_duplicates()
-    parts = text.str.extract(_NUMERIC_DATE)
-    short = parts[0].notna()
-    iso = text.str.replace(r"^(\d{4})[./](\d{1,2})[./](\d{1,2})", r"\1-\2-\3", regex=True)
-    if short.any():
-        first, second, third = (parts.loc[short.to_numpy(), k] for k in (0, 2, 3))
-        order = order or _order(
-            text[short],
-            first.astype(int),
-            second.astype(int),
-            parts.loc[short.to_numpy(), 1],
-            third,
-        )
-        day, month, year = {
-            "dmy": (first, second, third),
-            "mdy": (second, first, third),
-            "ymd": (third, second, first),
-        }[order]
-        year = year.astype(int)
-        year = year.where(year > 99, year + np.where(year < 70, 2000, 1900)).astype("str")
-        iso[short.to_numpy()] = (
-            year
-            + "-"
-            + month.str.zfill(2)
-            + "-"
-            + day.str.zfill(2)
-            + parts.loc[short.to_numpy(), 4]
-        ).to_numpy()
-    # A spreadsheet counts days from the end of 1899.
-    serial = text.str.fullmatch(r"\d{5}(?:\.\d+)?")
-    moments = pd.to_datetime(iso.mask(serial), format="ISO8601", errors="coerce", utc=True)
-    days = ((moments - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)).to_numpy(copy=True)
-    days[serial.to_numpy()] = text[serial].astype(float) - 25_569
-    worded = (
-        np.isnan(days)
-        & iso.str.contains(rf"(?i)(?:{_MONTHS}).*\d\d|^\d{{4}}-(?:0?\d|1[0-2])-\d+\W+\d").to_numpy()
-    )
-    with warnings.catch_warnings(action="ignore"):
-        moments = pd.to_datetime(iso[worded], format="mixed", errors="coerce", utc=True)
-    days[worded] = (moments - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
-    _refuse(
-        text,
-        ~(np.abs(days) < 60_000),
-        "the date",
-        f"cannot be read{f' in the order {order}' * bool(order)}",
-    )
-    known = pd.Series(days, text.to_numpy())
-    return {name: column.map(known).astype(float) for name, column in columns.items()}
-
-
-def _order(
-    text: pd.Series, first: pd.Series, second: pd.Series, mark: pd.Series, third: pd.Series
-) -> str:
-    day_first, month_first = (first > 12).any(), (second > 12).any()
-    # With dashes and a short year, 21-03-05 may as well begin with the year.
-    year_first = (
-        ((mark == "-") & (third.str.len() == 2)).all()
-        and not month_first
-        and third.astype(int).between(1, 31).all()
-    )
-    if day_first != month_first and not year_first:
-        return "dmy" if day_first else "mdy"
-    if not day_first and not year_first and ((mark == ".").all() or (first == second).all()):
-        return "dmy"  # nobody writes the month first with dots
-    problem = (
-        f"is needed (dmy, mdy or ymd): the date {text.iloc[0]!r} in row {text.index[0]} could be "
-        "read in more than one way"
-    )
-    raise FieldError("date_order", problem)

@@ -220,14 +220,18 @@ def test_a_units_latest_reading_is_that_of_its_latest_life():
         }
     )
     latest = read_readings(table, Units(new=20, falls=True))
-    assert latest.to_numpy().tolist() == [["007", 0, 0, 0], ["B", 5, 2, 5], ["C", 0, 0, 4]]
+    assert latest.iloc[:, :4].to_numpy().tolist() == [
+        ["007", 0, 0, 0],
+        ["B", 5, 2, 5],
+        ["C", 0, 0, 4],
+    ]
 
 
 def test_dated_readings_are_aged_in_the_scenarios_unit_up_to_today():
     table = pd.DataFrame(
         {"unit": ["A"], "date": ["2024-01-15"], "installed": ["2024-01-01"], "wear": [0.5]}
     )
-    assert read_readings(table, Units("weeks"), today="2024-01-22").iloc[0].tolist() == [
+    assert read_readings(table, Units("weeks"), today="2024-01-22").iloc[0, :4].tolist() == [
         "A",
         2,
         0.5,
