@@ -27,7 +27,7 @@ def gauss_legendre(low: Values, high: Values, order: int) -> tuple[Array, Array]
     return np.asarray(low)[..., None] + width * nodes, width * weights
 
 
-def gauss_geometric(low: Array, high: Array, order: int) -> tuple[Array, Array]:
+def _gauss_geometric(low: Array, high: Array, order: int) -> tuple[Array, Array]:
     """Like `gauss_legendre`, but even in the logarithm on intervals that start above zero."""
     nodes, weights = gauss_legendre(low, high, order)
     away = low > 0
@@ -49,6 +49,36 @@ def panels(breaks: Array) -> tuple[Array, Array, Array]:
     breaks = np.sort(breaks, axis=1)
     row, column = np.nonzero(np.diff(breaks, axis=1) > 0)
     return row, breaks[row, column], breaks[row, column + 1]
+
+
+def integrals(
+    function: Callable[[Array, Array], Array],
+    breaks: Array,
+    row: Array,
+    end: Array,
+    graded: bool = False,
+) -> Array:
+    """Integrals of `function(row, x)` from zero to each end, where many ends may share a row.
+
+    The function is smooth in log x between its row's breaks, and nothing after the last.
+    With `graded`, breaks that are decades apart are bridged on the way to the farthest end.
+    """
+    end = np.minimum(end, breaks[row, -1])
+    farthest = np.zeros((len(breaks), 1))
+    np.maximum.at(farthest[:, 0], row, end)
+    shares = [0, 1e-6, 1e-3, 0.03] if graded else [0]
+    breaks = np.sort(np.hstack([farthest * shares, np.minimum(breaks, farthest)]))
+    passed = (breaks[row] <= end[:, None]).sum(axis=1) - 1
+    # Each row's whole panels are integrated once, and then the rest of the way to each end.
+    whole = breaks[:, 1:].size
+    owner = np.append(np.repeat(np.arange(len(breaks)), breaks.shape[1] - 1), row)
+    low, high = np.append(breaks[:, :-1], breaks[row, passed]), np.append(breaks[:, 1:], end)
+    areas, wide = np.zeros(owner.size), high > low
+    nodes, weights = _gauss_geometric(low[wide], high[wide], 8)
+    values = function(np.repeat(owner[wide], 8), nodes.ravel()).reshape(nodes.shape)
+    areas[wide] = (values * weights).sum(axis=1)
+    before = np.insert(np.cumsum(areas[:whole].reshape(len(breaks), -1), axis=1), 0, 0, axis=1)
+    return before[row, passed] + areas[whole:]
 
 
 def in_blocks(function: Callable[..., Array], size: int, *arrays: Array) -> Array:

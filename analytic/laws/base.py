@@ -72,7 +72,8 @@ class Law(ABC, Generic[Wear]):
         if not self.wear.monotone:
             return breaks
         # The density of such wear may be infinite at zero.
-        return np.concatenate([breaks, breaks[..., _SCORES == 1] * GRADING], axis=-1)
+        graded = np.maximum(breaks[..., _SCORES == 1] * GRADING, breaks[..., :1])
+        return np.concatenate([breaks, graded], axis=-1)
 
 
 class KnownPaceLaw(Law[Wear]):

@@ -9,37 +9,39 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from analytic.quadrature import Array, in_blocks
 
 # Interpolation is tried where it would need under this share of the values asked for.
-_WORTH_TRYING = 1 / 3
-_BLOCK = 5_000
+_WORTH_TRYING = 1 / 2
+_BLOCK = 2_000
 
 
 def interpolated(
     function: Callable[..., Array],
     coordinates: Sequence[Array],
     orders: Sequence[int],
-    tolerance: Callable[[Array], float],
+    allowed: Callable[[Array], Array],
 ) -> Array:
     """The function at the points that have these coordinates, by polynomials of these orders.
 
-    `tolerance` gives the error allowed among some values. Where a polynomial misses it, the points
-    are split in two, until so few are left that each is worked out by itself.
+    The function gives a row of values for each point, and `allowed` the error allowed in each.
+    Where that is missed, the points are split in two, until so few are left that each is worked
+    out by itself.
     """
     axes = [_Axis(values, order) for values, order in zip(coordinates, orders, strict=True)]
     shape = [axis.nodes.size for axis in axes]
     if math.prod(shape) >= _WORTH_TRYING * coordinates[0].size:
         return function(*coordinates)
     grid = np.meshgrid(*(axis.nodes for axis in axes), indexing="ij")
-    table = function(*(values.ravel() for values in grid)).reshape(shape)
-    errors = [axis.error(np.moveaxis(table, index, 0)) for index, axis in enumerate(axes)]
-    if max(errors) <= tolerance(table):
+    table = function(*(values.ravel() for values in grid)).reshape(*shape, -1)
+    least = allowed(table).min(axis=tuple(range(len(axes))))
+    errors = [axis.error(np.moveaxis(table / least, index, 0)) for index, axis in enumerate(axes)]
+    if max(errors) <= 1:
         return in_blocks(lambda *block: _look_up(table, axes, block), _BLOCK, *coordinates)
 
     worst = coordinates[int(np.argmax(errors))]
     middle = np.median(worst)
     lower = worst < middle if middle == worst.max() else worst <= middle
-    values = np.empty(worst.size)
+    values = np.empty((worst.size, table.shape[-1]))
     for half in (lower, ~lower):
-        values[half] = interpolated(function, [c[half] for c in coordinates], orders, tolerance)
+        values[half] = interpolated(function, [c[half] for c in coordinates], orders, allowed)
     return values
 
 

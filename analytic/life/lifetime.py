@@ -1,25 +1,27 @@
 """The life of an item: survival from any age and wear, and the wear among survivors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import ndtr
 
 from analytic.laws import law_of
 from analytic.laws.base import KnownPaceLaw
-from analytic.life.bulk import FULL, ROUGH, Bulk, Formula, Precision
+from analytic.life.curves import FULL, ROUGH, Curves, Precision, States
 from analytic.life.resolution import telling_wears
-from analytic.life.sudden import DECAYS, Weibull
+from analytic.life.sudden import DECAYS, Weibull, with_decays
 from analytic.life.survivors import NEGLIGIBLE, Survivors, counted_rises, measured_rises
 from analytic.model import Item
-from analytic.quadrature import GRADING, Array, Values, gauss_geometric, in_blocks, panels
+from analytic.quadrature import GRADING, Array, Values, in_blocks, integrals
 
 FEW_EDGES = 4
 _TOWARD_EDGE = 0.5 ** np.arange(1, 7)
 _LIFE_SCORES = np.array([-8, -5.5, -3.5, -1.75, 0, 1.75, 3.5, 5.5, 8.5])
-_TOWARD_START = np.array([1e-6, 1e-3, 0.03])
-_TIME_ORDER, _BLOCK = 8, 20_000
+# What a curve costs, and about what any number of them cost, in exact values.
+_CURVE_COST, _CURVES_COST = 72, 2_500
+_BLOCK = 50_000
 
 
 class Lifetime:
@@ -46,6 +48,7 @@ class Lifetime:
         #: Whether items have a pace or a threshold of their own.
         self.has_traits = differ
         self._costly = self.law.costly
+        self._latest: dict[object, Curves] = {}
 
     @property
     def ageless(self) -> bool:
@@ -64,7 +67,7 @@ class Lifetime:
         return self._cdf(duration, age, wear, FULL)
 
     def cdf_table(self, durations: Array, age: Values, wear: Array) -> Array:
-        """`cdf` with a row for each wear, good to 1e-3 at worst: enough to steer a search.
+        """`cdf` with a row for each wear, good to a percent of the risk: enough to steer a search.
 
         The durations are the columns, and may differ from row to row.
         """
@@ -127,9 +130,7 @@ class Lifetime:
         breaks = self._wears_out(_LIFE_SCORES, age, wear)
         if self.sudden is None:
             return breaks
-        sudden = self.sudden.duration(DECAYS, age)
-        horizon = np.minimum(breaks[..., -1:], sudden[..., -1:])
-        return np.sort(np.minimum(np.concatenate([breaks, sudden], axis=-1), horizon))
+        return with_decays(breaks, self.sudden.duration(DECAYS, age))
 
     def horizon(self, age: Values = 0.0, wear: Values = 0.0) -> Array:
         """A duration by which the item has all but surely failed."""
@@ -207,27 +208,27 @@ class Lifetime:
 
     def _apply(
         self,
-        formula: Formula,
+        formula: Callable[[States, Array, Array], Array],
         duration: Values,
         age: Values,
         wear: Values,
         at_zero: float,
         if_failed: float,
     ) -> Array:
-        """A formula, extended to durations of zero or infinity and to failed items."""
-        duration, age, wear = np.broadcast_arrays(duration, 0.0 if self.ageless else age, wear)
-        working = wear < self.ceiling
-        values = np.where(working, at_zero, if_failed)
-        live = working & (duration > 0)
-        duration, age, wear = (each[live].astype(float) for each in (duration, age, wear))
+        """A formula of states, rows of them and durations, extended to every duration and wear."""
+        age, wear = np.broadcast_arrays(0.0 if self.ageless else age, wear)
+        working, row = wear < self.ceiling, np.full(wear.shape, -1)
+        distinct, row[working] = np.unique(age[working] + 1j * wear[working], return_inverse=True)
+        states = States(distinct.real, distinct.imag)
+        duration, row = np.broadcast_arrays(duration, row)
+        values = np.where(row >= 0, at_zero, if_failed)
+        live = (row >= 0) & (duration > 0)
+        duration, row = duration[live].astype(float), row[live]
         if (endless := np.isinf(duration)).any():
-            duration[endless] = 2 * self._wears_out(_LIFE_SCORES[-1], age[endless], wear[endless])
-        values[live] = formula(duration, age, wear)
+            duration[endless] = 2 * self._wears_out(_LIFE_SCORES[-1], *states)[row[endless]]
+        if row.size:
+            values[live] = formula(states, row, duration)
         return values[()]
-
-    @cached_property
-    def _bulk(self) -> Bulk:
-        return Bulk(self.item.wear, self.ceiling, self.item.typical_life, self._closing_at)
 
     def _cdf(self, duration: Values, age: Values, wear: Values, precision: Precision) -> Array:
         formula = partial(self._chance, "cdf", precision)
@@ -237,46 +238,39 @@ class Lifetime:
         return worn - (1 - worn) * np.expm1(-self.sudden.decay(duration, age))
 
     def _chance(
+        self, name: str, precision: Precision, states: States, row: Array, duration: Array
+    ) -> Array:
+        """The law's "sf" or "cdf", for failure by wear alone."""
+        few = precision is FULL and row.size < min(_CURVE_COST * states.age.size, _CURVES_COST)
+        if few or not self._costly:
+            return self._exact(name, FULL, duration, states.age[row], states.wear[row])
+        scores = in_blocks(self._curves(states, precision).scores, _BLOCK, row, duration)
+        return ndtr(scores if name == "cdf" else -scores)
+
+    def _curves(self, states: States, precision: Precision) -> Curves:
+        """The curves of these states. The latest are kept, as they are often wanted again."""
+        key = precision, states.age.tobytes(), states.wear.tobytes()
+        if (curves := self._latest.get(key)) is None:
+            exact = partial(self._exact, "cdf", precision)
+            curves = Curves(self.item, self.ceiling, exact, self._closing_at, states, precision)
+            self._latest = {key: curves}
+        return curves
+
+    def _exact(
         self, name: str, precision: Precision, duration: Array, age: Array, wear: Array
     ) -> Array:
-        """The law's `sf` or `cdf`, for failure by wear alone."""
-        exact = partial(self._over_thresholds, name)
-        if not self._costly:
-            return exact(duration, age, wear)
-        # In a square root small chances keep more digits, and dear failures get more still.
-        least = np.sqrt(self.item.replacement_cost / self.item.failure_cost) if name == "cdf" else 1
-        roots = self._bulk.values(
-            lambda *point: np.sqrt(exact(*point)),
-            *(duration, age, wear, precision),
-            size=lambda table: table.min() + least,
-        )
-        return np.minimum(roots**2, 1)
-
-    def _over_thresholds(self, name: str, duration: Array, age: Array, wear: Array) -> Array:
         return getattr(self.law.given(wear), name)(duration, age, self.ceiling - wear)
 
-    def _uptime(self, discount: float, duration: Array, age: Array, wear: Array) -> Array:
+    def _uptime(self, discount: float, states: States, row: Array, duration: Array) -> Array:
         plain = self.ageless and not (self.has_traits or self.sudden or discount)
         if plain and isinstance(self.law, KnownPaceLaw):
-            return self.law.steady_uptime(duration, self.ceiling - wear)
+            return self.law.steady_uptime(duration, self.ceiling - states.wear[row])
 
-        def log_share(duration: Array, age: Array, wear: Array) -> Array:
-            served = in_blocks(partial(self._integral, discount), _BLOCK, duration, age, wear)
-            return np.log(np.maximum(served / duration, 1e-300))
+        def serving(row: Array, times: Array) -> Array:
+            sudden = self.sudden.decay(times, states.age[row]) if self.sudden else 0.0
+            return self._chance("sf", FULL, states, row, times) * np.exp(-sudden - discount * times)
 
-        shares = self._bulk.values(log_share, duration, age, wear, FULL, size=lambda _: 1.0)
-        return duration * np.exp(np.minimum(shares, 0))
-
-    def _integral(self, discount: float, duration: Array, age: Array, wear: Array) -> Array:
-        """The integral of the discounted `sf` over the duration."""
-        breaks = self.life_breaks(age, wear)
-        end = np.minimum(duration, breaks[:, -1])[:, None]
+        breaks = self.life_breaks(*states)
         if discount:
-            end = np.minimum(end, DECAYS[-1] / discount)
-            breaks = np.hstack([breaks, np.tile(DECAYS[DECAYS >= 1] / discount, (age.size, 1))])
-        if self.sudden:
-            breaks = np.hstack([breaks, end * _TOWARD_START])
-        row, low, high = panels(np.hstack([0 * end, np.minimum(breaks, end), end]))
-        times, weights = gauss_geometric(low, high, _TIME_ORDER)
-        alive = self.sf(times, age[row, None], wear[row, None]) * np.exp(-discount * times)
-        return np.bincount(row, (alive * weights).sum(axis=1), age.size)
+            breaks = with_decays(breaks, DECAYS[DECAYS >= 1] / discount)
+        return integrals(serving, breaks, row, duration, graded=self.sudden is not None)

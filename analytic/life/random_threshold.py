@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.special import gammaincc, gammainccinv, gammaincinv, ndtr, xlogy
 
+from analytic.life.curves import Precision
 from analytic.life.lifetime import Lifetime
 from analytic.model import Item
 from analytic.quadrature import Array, Values, gauss_legendre, in_blocks, panels
@@ -78,7 +79,7 @@ class RandomThresholdLifetime(Lifetime):
         by_threshold = np.log(closing_at(0.0, age, other) / median)
         return median * np.exp(np.sign(score) * np.hypot(by_wear, by_threshold))
 
-    def _possible(self, age: Array, wear: Array, gaps: Array) -> tuple[Array, Array, Array]:
+    def _possible(self, age: Array, wear: Array, gaps: Array, order: int = 5) -> tuple[Array, Array, Array]:
         """A rule for the thresholds that each state has survived, with breaks at these gaps."""
         age = np.maximum(age, 1e-30 * self.item.typical_life)
         if not self.item.wear.monotone:
@@ -87,21 +88,29 @@ class RandomThresholdLifetime(Lifetime):
             gaps = np.hstack([gaps, np.maximum(-wear, 0)[:, None] + depth[:, None] * _PEAK_DEPTHS])
         shared = np.broadcast_to(self.quantiles, (wear.size, self.quantiles.size))
         breaks = np.maximum(np.hstack([shared, wear[:, None] + gaps]), wear[:, None])
-        row, level, weights = self.thresholds(breaks)
+        row, level, weights = self.thresholds(breaks, order)
         weights = weights * self.law.stays_clear(wear[row], age[row], 0.0, level)
         kept = (weights > 0) & (level > wear[row])
         return row[kept], level[kept], weights[kept]
 
-    def _over_thresholds(self, name: str, duration: Array, age: Array, wear: Array) -> Array:
-        return in_blocks(partial(self._mean, name), _BLOCK, duration, age, wear)
+    def _exact(
+        self, name: str, precision: Precision, duration: Array, age: Array, wear: Array
+    ) -> Array:
+        mean = partial(self._mean, name, precision.threshold)
+        return in_blocks(mean, _BLOCK, duration, age, wear)
 
-    def _mean(self, name: str, duration: Array, age: Array, wear: Array) -> Array:
-        gaps = self.law.given(wear).rise_breaks(duration, age)
-        row, level, weights = self._possible(age, wear, gaps)
-        formula = getattr(self.law.given(wear[row]), name)
-        terms = weights * formula(duration[row], age[row], level - wear[row])
+    def _mean(self, name: str, order: int, duration: Array, age: Array, wear: Array) -> Array:
+        """The mean of the law's "sf" or "cdf" over the thresholds."""
+        rises = self.law.given(wear).rise_breaks(duration, age)
+        row, level, weights = self._possible(age, wear, rises[:, ::2], order)
+        gap = level - wear[row]
+        closed, clear = gap < rises.min(axis=1)[row], gap > rises.max(axis=1)[row]
+        chances = np.where(closed if name == "cdf" else clear, 1.0, 0.0)
+        open_, own = ~(closed | clear), row[~(closed | clear)]
+        formula = getattr(self.law.given(wear[own]), name)
+        chances[open_] = formula(duration[own], age[own], gap[open_])
         total = np.maximum(np.bincount(row, weights, wear.size), 1e-300)
-        return np.bincount(row, terms, wear.size) / total
+        return np.bincount(row, weights * chances, wear.size) / total
 
     def _wear_breaks(self, duration: Array, age: float, edges: Array) -> Array:
         levels = np.union1d(

@@ -29,3 +29,10 @@ class Weibull:
         log_age = np.log(np.maximum(age / self.scale, 1e-300))
         growth = np.logaddexp(0, np.log(decay) - self.shape * log_age) / self.shape
         return self.scale * np.exp(log_age + growth) * np.maximum(-np.expm1(-growth), 1e-100)
+
+
+def with_decays(breaks: Array, decays: Array) -> Array:
+    """Two sets of durations along the last axis as one, which ends where the shorter does."""
+    decays = np.broadcast_to(decays, (*breaks.shape[:-1], decays.shape[-1]))
+    end = np.minimum(breaks[..., -1:], decays[..., -1:])
+    return np.sort(np.minimum(np.concatenate([breaks, decays], axis=-1), end))
