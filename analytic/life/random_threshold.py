@@ -11,6 +11,7 @@ from analytic.model import Item
 from analytic.quadrature import Array, Values, gauss_legendre, in_blocks, panels
 
 _BLOCK = 500  # states per pass, to bound memory
+_FORGETTABLE = 1e-3
 _PEAK_DEPTHS = np.array([0, 1.5, 5, 14])
 
 
@@ -27,7 +28,10 @@ class RandomThresholdLifetime(Lifetime):
         super().__init__(item)
         self.has_traits = self._costly = True
         # Wear that can fall may once have been higher, which says more about the threshold.
-        self.markov = item.wear.monotone
+        # Forgetting that moves a cost rate by under a tenth of `forgotten`.
+        dip = item.wear.dispersion * (1 + item.unit_spread**2) ** 3
+        forgotten = dip / item.threshold_sd * np.sqrt(dip / item.threshold)
+        self.markov = item.wear.monotone or bool(forgotten < _FORGETTABLE)
         self._shape = (item.threshold / item.threshold_sd) ** 2
         self._scale = item.threshold / self._shape
         lower = gammaincinv(self._shape, ndtr(np.array([-8, -6, -4.5, -3, -1.5, 0])))
@@ -79,7 +83,9 @@ class RandomThresholdLifetime(Lifetime):
         by_threshold = np.log(closing_at(0.0, age, other) / median)
         return median * np.exp(np.sign(score) * np.hypot(by_wear, by_threshold))
 
-    def _possible(self, age: Array, wear: Array, gaps: Array, order: int = 5) -> tuple[Array, Array, Array]:
+    def _possible(
+        self, age: Array, wear: Array, gaps: Array, order: int = 5
+    ) -> tuple[Array, Array, Array]:
         """A rule for the thresholds that each state has survived, with breaks at these gaps."""
         age = np.maximum(age, 1e-30 * self.item.typical_life)
         if not self.item.wear.monotone:

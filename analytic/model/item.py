@@ -1,6 +1,7 @@
 """One kind of equipment: how it wears, what it costs and how it is inspected."""
 
 import math
+from copy import copy
 from dataclasses import KW_ONLY, dataclass
 
 from analytic.model.checks import FieldError, non_negative, positive, whole, within
@@ -120,6 +121,12 @@ class Item:
     def threshold_limits(self) -> tuple[float, float]:
         """The thresholds that the formulas cover for this wear."""
         return MIN_REGULARITY * self.wear.dispersion, MAX_REGULARITY * self.wear.dispersion
+
+    def with_known_threshold(self, threshold: float) -> "Item":
+        """One of these items whose own threshold is this, though it be past the limits on input."""
+        own = copy(self)
+        vars(own).update(threshold=max(threshold, self.threshold_limits[0]), threshold_sd=0.0)
+        return own
 
     @property
     def typical_life(self) -> float:
