@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytic.costing.forecast import Forecast, history
+from analytic.costing.pricing import Pricing
+from analytic.costing.timing import ANY_TIME, Timing
 from analytic.life.lifetime import Lifetime
 from analytic.quadrature import Array, Values
 
@@ -19,10 +21,13 @@ class BlackBox:
 
 def age_replacement_rate(life: Lifetime, age: Values) -> Array:
     """The long-run cost rate of replacing at `age`, (1)."""
-    return (life.item.replacement_cost + life.item.penalty * life.cdf(age)) / life.uptime(age)
+    pricing = Pricing(life.item)
+    cycle = pricing.replacing(age, pricing.outlook(life))
+    return pricing.rate(cycle.cost, cycle.time)
 
 
-def best_black_box(life: Lifetime) -> BlackBox:
-    """Minimise (1)."""
-    age = Forecast(life, 0.0, np.zeros(1), np.ones((1, 1))).best_wait(history(life, 0.0))
-    return BlackBox(age, float(age_replacement_rate(life, age)))
+def best_black_box(life: Lifetime, timing: Timing = ANY_TIME) -> BlackBox:
+    """Minimise (1) over the ages that are allowed. The latest wins a tie."""
+    age = Forecast(life, 0.0, np.zeros(1), timing=timing).best_wait(history(life, 0.0))
+    rate, latest = map(float, age_replacement_rate(life, np.array([age, timing.longest])))
+    return BlackBox(age, rate) if rate < latest * (1 - 1e-12) else BlackBox(timing.longest, latest)

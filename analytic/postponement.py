@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from analytic.costing.forecast import Forecast, History, history, wait_grid
+from analytic.costing.curves import RiskCurves
+from analytic.costing.forecast import Forecast, History, history
+from analytic.costing.pricing import Exposure, Pricing
+from analytic.costing.timing import ANY_TIME, Timing
 from analytic.life.lifetime import Lifetime
 from analytic.quadrature import Array, Values
 
@@ -46,18 +49,22 @@ class Cohort:
         """What they add to the mean cycle within the duration."""
         return float(self.mass @ self.life.uptime(duration, self.age, self.wear))
 
+    def outlook(self, duration: Array) -> Exposure:
+        """The exposure of one of them."""
+        each = Pricing(self.life.item).outlook(self.life, self.age, self.wear)(duration)
+        return Exposure(*(values @ self.mass / self.mass.sum() for values in each))
+
     def conditional(self, past: History, duration: float) -> History:
         """The cycle a duration later, if all who are left now were of this cohort, as in (18)."""
-        scale = past.alive / self.mass.sum()
-        failed = scale * self.failures(duration)
-        cost = past.cost + self.life.item.penalty * failed
-        return History(cost, past.time + scale * self.uptime(duration), past.alive - failed)
+        age = past.age + duration
+        cycle = past.then(Pricing(self.life.item), self.outlook)(np.asarray(age))
+        return History(age, float(cycle.failed), float(cycle.uptime))
 
-    def best_wait(self, past: History) -> float:
+    def best_wait(self, past: History, timing: Timing = ANY_TIME) -> float:
         """The wait that minimises (23)."""
         if self.wear.size == 0:
             return 0.0
-        return Forecast(self.life, self.age, self.wear, self.mass[None, :]).best_wait(past)
+        return Forecast(self.life, self.age, self.wear, self.mass[None, :], timing).best_wait(past)
 
 
 def remaining_sf(life: Lifetime, duration: Values, inspect_at: float) -> Array:
@@ -75,7 +82,7 @@ def conditional_rate(life: Lifetime, inspect_at: float, below: float, postpone_t
     """The cost rate if all cycles were conditional, (23)."""
     past = history(life, min(inspect_at, postpone_to))
     cycle = Cohort.at(life, inspect_at, below).conditional(past, max(postpone_to - inspect_at, 0))
-    return cycle.cost / cycle.time
+    return (life.item.replacement_cost + life.item.penalty * cycle.failed) / cycle.uptime
 
 
 class Dominance:
@@ -86,9 +93,9 @@ class Dominance:
 
     def __init__(self, life: Lifetime, age: float, cohort: Cohort | None = None) -> None:
         self.life, self.age = life, age
-        lowest = max(float(life.law.rise_breaks(age, 0.0).min()), life.floor)
-        lowest = min(lowest, life.item.threshold * (1 - 1e-3))
-        self._waits = wait_grid(life, age, 0.0, life.rise_span(lowest)[1])[1][::2]
+        group = cohort or Cohort.at(life, age)
+        shares = group.mass[None, :] / group.mass.sum()
+        self._waits = RiskCurves(life, age, group.wear, shares).waits[1::2]
         self._reference = cohort.sf(self._waits) if cohort else remaining_sf(life, self._waits, age)
 
     def violation(self, wear: float) -> float:
@@ -140,14 +147,15 @@ class PostponementCycle:
 def postponement_cycle(
     life: Lifetime, inspect_at: float, below: float, postpone_to: float
 ) -> PostponementCycle:
-    """Equations (26) to (28) for given T*, w_f and T*_wf, read without error."""
+    """Equations (26) to (28) for given T*, w_f and T*_wf, read without error and replaced at once."""
     item, past, wait = life.item, history(life, inspect_at), postpone_to - inspect_at
     low = Cohort.at(life, inspect_at, below)
     postponed = item.availability * float(low.mass.sum())
     failed_late = item.availability * low.failures(wait)
-    inspections = item.availability * past.alive
+    alive = 1 - past.failed
+    fees = item.inspection_cost * item.availability * alive
     return PostponementCycle(
-        (float(life.cdf(inspect_at)), failed_late, past.alive - postponed, postponed - failed_late),
-        past.cost + item.penalty * failed_late + item.inspection_cost * inspections,
-        past.time + item.availability * low.uptime(wait),
+        (past.failed, failed_late, alive - postponed, postponed - failed_late),
+        item.replacement_cost + item.penalty * (past.failed + failed_late) + fees,
+        past.uptime + item.availability * low.uptime(wait),
     )

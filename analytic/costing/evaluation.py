@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analytic.costing.chain import later_totals
+from analytic.costing.pricing import Pricing
 from analytic.costing.walk import COST, INSPECTIONS, LENGTH, MISSES, TIME, Walk
 from analytic.life.lifetime import Lifetime
 from analytic.life.random_threshold import RandomThresholdLifetime, lifetime
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FAILURES = (Ending.FAILED_BEFORE_INSPECTION, Ending.FAILED_AFTER_INSPECTION)
-_ENDLESS = 1e12  # lives in a mean cycle, which only a wait without end can bring
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,13 +55,10 @@ def evaluate(item: Item, table: DecisionTable) -> Evaluation:
     The cost rate is good to 1e-6, relative, if a cycle has at most one reading, else to 1e-4.
     """
     totals = cycle_totals(lifetime(item), table)
-    cost_rate = float((item.replacement_cost + totals[COST]) / totals[TIME])
-    length = float(totals[LENGTH])
-    if item.hidden_failures and length > _ENDLESS * item.typical_life:
-        length = math.inf
-        cost_rate = cost_rate if item.discount_rate else float(item.downtime_cost)
+    pricing = Pricing(item)
+    length = math.inf if pricing.endless(totals[LENGTH]) else float(totals[LENGTH])
     return Evaluation(
-        cost_rate=max(cost_rate, 0.0),
+        cost_rate=float(pricing.rate(totals[COST], totals[TIME])),
         mean_cycle=length,
         endings={ending.key: float(np.clip(totals[ending], 0, 1)) for ending in Ending},
         failure_rate=float(sum(totals[ending] for ending in _FAILURES) / length),

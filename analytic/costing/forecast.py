@@ -1,117 +1,130 @@
-"""The risk and the service that each possible wait would bring, tabulated for searches."""
+"""The price of each possible wait, tabulated for searches."""
 
-from functools import cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Chebyshev
-from scipy.interpolate import CubicSpline
+from numpy.polynomial.chebyshev import chebpts2
 from scipy.optimize import brentq
 
+from analytic.costing.curves import RiskCurves
+from analytic.costing.pricing import Exposure, Outlook, Price, Pricing
+from analytic.costing.timing import ANY_TIME, Timing
 from analytic.life.lifetime import Lifetime
-from analytic.quadrature import Array, Values
+from analytic.quadrature import Array
 
-_COARSE, _REFINEMENT = 96, 8
-_FINE = (_COARSE - 1) * _REFINEMENT + 1
 # A replacement that so few items would live to see saves nothing within rounding.
 _RUN_TO_FAILURE = 1e-6
+_DEGREE, _WINDOW = 13, 8  # of the interpolant that polishes a wait, and its columns on each side
 
 
 class History(NamedTuple):
-    """A cycle up to an age: its mean cost with the replacement, its mean time, and who is left."""
+    """A cycle up to an age: the share that have failed, and the discounted time in service."""
 
-    cost: float
-    time: float
-    alive: float
+    age: float
+    failed: float
+    uptime: float
+
+    def then(self, pricing: Pricing, onward: Outlook) -> Outlook:
+        """A new item's outlook past this age, if all who are left go on as `onward` says."""
+        alive = 1 - self.failed
+
+        def outlook(wait: Array) -> Exposure:
+            later = onward(np.maximum(wait - self.age, 0))
+            served = alive * pricing.discount(self.age) * later.uptime
+            return Exposure(self.failed + alive * later.failed, self.uptime + served)
+
+        return outlook
 
 
 def history(life: Lifetime, age: float) -> History:
-    """The cycle of a new item up to `age`. Its cost over its time is (1)."""
-    failed = float(life.cdf(age))
-    cost = life.item.replacement_cost + life.item.penalty * failed
-    return History(cost, float(life.uptime(age)), 1 - failed)
-
-
-@cache
-def refinement() -> Array:
-    """The matrix that takes values at the coarse waits to a cubic spline at the fine ones."""
-    return CubicSpline(np.arange(_COARSE), np.eye(_COARSE))(np.linspace(0, _COARSE - 1, _FINE)).T
-
-
-def wait_grid(life: Lifetime, age: Values, early: Values, late: Values) -> tuple[Array, Array]:
-    """Coarse and fine waits between two mean rises: geometric at first, then evenly spaced."""
-    shape = np.logaddexp(0, np.linspace(-16, 20, _FINE)) / 20
-    rises = np.asarray(early)[..., None] + np.subtract(late, early)[..., None] * shape
-    fine = life.item.wear.time_to_rise(rises, age)
-    return fine[..., ::_REFINEMENT], fine
-
-
-def refined(failure: Array, waits: Array) -> tuple[Array, Array]:
-    """Failure probability and uptime at the fine waits, from the former at the coarse ones."""
-    # In logs, a tiny risk keeps its digits, which matters when a failure is very costly.
-    failure = np.exp(np.minimum(np.log(failure + 1e-18) @ refinement(), 0))
-    failure = np.maximum.accumulate(failure, axis=-1)
-    lost = np.cumsum(np.diff(waits) * (failure[..., 1:] + failure[..., :-1]) / 2, axis=-1)
-    return failure, waits - np.insert(lost, 0, 0, axis=-1)
+    """The cycle of a new item up to `age`."""
+    return History(age, *map(float, Pricing(life.item).outlook(life)(np.asarray(age))))
 
 
 class Forecast:
-    """For groups of items of one age: `failure` and `uptime` (columns) at each of the `waits`.
+    """For groups of items of one age (rows): prices at each of the allowed `waits` (columns).
 
-    Each row of `weights` is a group's mass at each `wear`. The first wait is zero.
+    Each row of `weights` is a group's mass at each `wear`; without them each wear is a group.
+    The first wait is zero, and the last is the longest allowed, which may be infinite.
     """
 
-    def __init__(self, life: Lifetime, age: float, wear: Array, weights: Array) -> None:
-        self.life, self.age, self._wear = life, age, wear
-        self.mass = weights.sum(axis=1)
-        self._shares = weights / np.maximum(self.mass, 1e-300)[:, None]
-        early, late = life.rise_span(wear)
-        coarse, fine = wait_grid(life, age, early.min(), late.max())
-        failure, uptime = refined(self._shares @ life.cdf_table(coarse, age, wear), fine)
-        self.waits = np.insert(fine, 0, 0)
-        self.failure, self.uptime = (
-            np.insert(failure, 0, 0, axis=1),
-            np.insert(uptime, 0, 0, axis=1),
-        )
+    def __init__(
+        self,
+        life: Lifetime,
+        age: float,
+        wear: Array,
+        weights: Array | None = None,
+        timing: Timing = ANY_TIME,
+    ) -> None:
+        self.life, self.age, self.wear, self.timing = life, age, wear, timing
+        self.pricing = Pricing(life.item)
+        self.mass = np.ones(wear.size) if weights is None else weights.sum(axis=1)
+        self._shares = None if weights is None else weights / np.maximum(self.mass, 1e-300)[:, None]
+        self.curves = RiskCurves(life, age, wear, self._shares)
+        # Waits are finest where the risk climbs at the time that the new item goes in.
+        shortest, calls = self.curves.waits[1], self.curves.waits - life.item.replacement_delay
+        self.waits = timing.around(np.hstack([0, shortest, calls[calls > shortest], np.inf]))
 
-    def net_cost(self, rate: float) -> Array:
-        """What each wait adds to a cycle's cost, less what its service is worth at this rate."""
-        return self.life.item.penalty * self.failure - rate * self.uptime
+    @cached_property
+    def replacing(self) -> Price:
+        """The price of replacing after each wait."""
+        return self.pricing.replacing(self.waits, self.curves)
+
+    def whole_cycle(self, past: History) -> Price:
+        """The price of a cycle that ends after each wait, if all who are left were of a group."""
+        return self.pricing.replacing(past.age + self.waits, past.then(self.pricing, self.curves))
 
     def cost_rates(self, past: History) -> Array:
-        """The cost rate of each wait if all who are left were of that group: (23) and (29)."""
-        cost = past.cost + past.alive * self.life.item.penalty * self.failure
-        time = past.time + past.alive * self.uptime
-        return np.divide(cost, time, out=np.full_like(cost, np.inf), where=time > 0)
+        """The cost rate of each `whole_cycle`: (1), (23) and (29)."""
+        cycle = self.whole_cycle(past)
+        rates = self.pricing.rate(cycle.cost, cycle.time)
+        return np.where(past.age + self.waits > 0, rates, np.inf)
 
-    def minimisers(self, objective: Array) -> Array:
-        """The wait at which each row is least, or infinity if that comes to running to failure."""
+    def minimisers(self, objective: Array, failed: Array) -> Array:
+        """The wait at which each row is least, or infinity if that comes to running to failure.
+
+        `failed` is the share of the row's items that fail within each wait.
+        """
         rows, columns = np.arange(len(objective)), objective.argmin(axis=1)
-        around = np.clip(columns, 2, self.waits.size - 2) + np.array([[-1], [0], [1]])
-        before, at, after = objective[rows, around]
-        # The vertex of a parabola through the neighbours falls between the columns.
-        curvature = np.maximum(before - 2 * at + after, 1e-300)
-        inside = around[1] == columns
-        shift = np.divide(before - after, 2 * curvature, out=np.zeros(rows.size), where=inside)
-        waits = np.interp(columns + shift, np.arange(self.waits.size), self.waits)
-        endless = (1 - self.failure[rows, columns] < _RUN_TO_FAILURE) | (columns > around[1])
-        return np.where(endless & (columns > 0), np.inf, waits)
+        waits = self.waits[columns]
+        between = (columns > 1) & (columns < self.waits.size - 2) & (not self.timing.step)
+        around = columns[between] + np.array([[-1], [0], [1]])
+        waits[between] = _vertex(self.waits[around], objective[rows[between], around])
+        unreached = self.pricing.in_place(failed[rows, columns]) < _RUN_TO_FAILURE
+        return np.where(unreached & (columns > 0), self.waits[-1], waits)
+
+    def best_waits(self, rate: float) -> Array:
+        """For each group, the wait before replacing whose net cost is least at this cost rate."""
+        return self.minimisers(self.replacing.net(rate), self.replacing.risk)
 
     def best_wait(self, past: History) -> float:
         """The wait that minimises the first group's `cost_rates`, to about nine digits."""
         rates = self.cost_rates(past)
-        column, wait = rates[0].argmin(), float(self.minimisers(rates)[0])
-        if not 0 < wait < np.inf:
+        column, wait = rates[0].argmin(), float(self.minimisers(rates, self.replacing.risk)[0])
+        if self.timing.step or not self.waits[1] < wait < self.waits[-1]:
             return wait
-        low, high = self.waits[np.clip([column - 12, column + 12], 1, self.waits.size - 1)]
-        shares, life = self._shares[0], self.life
-        # An interpolant of the exact probability gives its derivative and integral for nothing.
-        failure = Chebyshev.interpolate(
-            lambda waits: shares @ life.cdf(waits, self.age, self._wear[:, None]), 13, (low, high)
-        )
-        uptime = (1 - failure).integ(lbnd=low) + shares @ life.uptime(low, self.age, self._wear)
-        risk = life.item.penalty * failure
-        slope = risk.deriv() * (past.time + past.alive * uptime) - (1 - failure) * (
-            past.cost + past.alive * risk
-        )
+        last = np.flatnonzero(np.isfinite(self.waits))[-1]
+        low, high = self.waits[np.clip([column - _WINDOW, column + _WINDOW], 1, last)]
+        waits = low + (high - low) * (chebpts2(_DEGREE + 1) + 1) / 2
+        cycle = self.pricing.replacing(past.age + waits, past.then(self.pricing, self._exactly))
+        cost = Chebyshev.fit(waits, cycle.cost, _DEGREE) + self.life.item.replacement_cost
+        time = Chebyshev.fit(waits, cycle.time, _DEGREE)
+        slope = cost.deriv() * time - cost * time.deriv()
         return brentq(slope, low, high, xtol=1e-13 * high) if slope(low) < 0 < slope(high) else wait
+
+    def _exactly(self, waits: Array) -> Exposure:
+        """The first group's exposure at Chebyshev points, whose interpolant is cheap to integrate."""
+        shares = np.eye(self.wear.size)[0] if self._shares is None else self._shares[0]
+        failed = shares @ self.life.cdf(waits, self.age, self.wear[:, None])
+        serving = Chebyshev.fit(waits, (1 - failed) * self.pricing.discount(waits), _DEGREE)
+        before = shares @ self.pricing.outlook(self.life, self.age, self.wear)(waits[0]).uptime
+        return Exposure(failed, before + serving.integ(lbnd=waits[0])(waits))
+
+
+def _vertex(x: Array, y: Array) -> Array:
+    """Where the parabola through three points (rows) is least, given that the middle one is."""
+    left, right = (y[1] - y[0]) / (x[1] - x[0]), (y[2] - y[1]) / (x[2] - x[1])
+    share = np.divide(left, left - right, out=np.full_like(left, 0.5), where=left < right)
+    return (x[0] + x[1] + share * (x[2] - x[0])) / 2

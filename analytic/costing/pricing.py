@@ -5,7 +5,7 @@ costs of its steps, over their times, each discounted to the start of the cycle.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from analytic.quadrature import Array, Values
 
 # An endless wait is priced as this many lives, which gives a cost rate its limit without a NaN.
 _FOREVER = 1e30
+_ENDLESS = 1e-18  # the share of that which a mean cycle reaches only through an endless wait
 
 
 class Exposure(NamedTuple):
@@ -39,6 +40,10 @@ class Price(NamedTuple):
         """The cost, less what the time is worth at this cost rate. The best step minimises it."""
         return self.cost - rate * self.time
 
+    def at(self, *index: Any) -> "Price":
+        """Some entries of a table of prices."""
+        return Price(self.cost[index], self.time[index], self.risk[index])
+
 
 class Pricing:
     """Prices steps from the moment that an item is known to work. Waits may be infinite.
@@ -49,25 +54,34 @@ class Pricing:
 
     def __init__(self, item: Item) -> None:
         self.item = item
-        #: A time this long stands for one without end.
-        self.forever = _FOREVER * item.typical_life
+        self._forever = _FOREVER * item.typical_life
+        #: What a failure that is never found costs per unit time, if that can swamp all else.
+        swamps = item.hidden_failures and not item.discount_rate
+        self.endless_rate = float(item.downtime_cost) if swamps else np.inf
+
+    def endless(self, time: Values) -> Array:
+        """Whether a mean time is without end, because a failure may never be found."""
+        return np.greater(time, _ENDLESS * self._forever) & self.item.hidden_failures
+
+    def rate(self, cost: Values, time: Values) -> Array:
+        """The cost rate of a cycle whose steps have this cost and time in all."""
+        cost, time = np.broadcast_arrays(np.maximum(self.item.replacement_cost + cost, 0.0), time)
+        rate = np.divide(cost, time, out=np.full(cost.shape, np.inf), where=time > 0)
+        return np.where(self.endless(time), self.endless_rate, rate)[()]
 
     def discount(self, wait: Values) -> Array:
         """What money is worth now if it is paid after the wait."""
-        return np.exp(-self.item.discount_rate * np.minimum(wait, self.forever))
+        return np.exp(-self.item.discount_rate * np.minimum(wait, self._forever))
 
     def annuity(self, wait: Values) -> Array:
         """The wait as discounted time."""
-        rate, wait = self.item.discount_rate, np.minimum(wait, self.forever)
+        rate, wait = self.item.discount_rate, np.minimum(wait, self._forever)
         return -np.expm1(-rate * wait) / rate if rate else wait
 
     def outlook(self, life: Lifetime, age: Values = 0.0, wear: Values = 0.0) -> Outlook:
         """The exact outlook of working items. Their age and wear broadcast with the waits."""
         rate = self.item.discount_rate
-        more = {"discount": rate} if rate else {}
-        return lambda wait: Exposure(
-            life.cdf(wait, age, wear), life.uptime(wait, age, wear, **more)
-        )
+        return lambda wait: Exposure(life.cdf(wait, age, wear), life.uptime(wait, age, wear, rate))
 
     def in_place(self, failed: Array) -> Array:
         """The share of items that nobody has called to replace, when this share has failed."""

@@ -1,33 +1,20 @@
 """What the optimisers share: the item's laws, the black box, and what follows a miss."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from analytic.black_box import best_black_box
-from analytic.costing.evaluation import evaluate
-from analytic.costing.forecast import Forecast
+from analytic.costing.evaluation import Evaluation, evaluate
+from analytic.costing.pricing import Price, Pricing
+from analytic.costing.timing import Timing
 from analytic.life.random_threshold import lifetime
-from analytic.life.readings import band_chances, inspected, pooled, reading_edges
+from analytic.life.readings import band_chances, inspected
 from analytic.model import DecisionTable, FieldError, Item, Policy, Rule, Step
-from analytic.quadrature import Array
-
-_FEWEST_CELLS = 20
-
-
-def merged(edges: Iterable[float], steps: Sequence[Step]) -> Rule:
-    """A rule in which neighbouring bands with the same step are one band."""
-    changes = [(edge, b) for edge, a, b in zip(edges, steps[:-1], steps[1:], strict=True) if a != b]
-    return Rule(tuple(edge for edge, _ in changes), (steps[0], *(step for _, step in changes)))
-
-
-def fill_empty(waits: Array, mass: Array) -> Array:
-    """Give each band that no reading falls in the wait of the nearest band that one does."""
-    occupied = np.flatnonzero(mass > 0)
-    nearest = np.abs(np.arange(waits.size)[:, None] - occupied).argmin(axis=1)
-    return waits[occupied[nearest]]
+from analytic.policies.bands import Readings, merged
+from analytic.policies.look import Look
 
 
 class Planner:
@@ -35,18 +22,51 @@ class Planner:
 
     def __init__(self, item: Item, policy: Policy) -> None:
         self.item, self.policy = item, policy
-        self.life = lifetime(item)
-        self.black_box = best_black_box(self.life)
+        self.life, self.pricing, self.timing = lifetime(item), Pricing(item), Timing.of(policy)
+        self.black_box = best_black_box(self.life, self.timing)
         self.notes: list[str] = []
+        self._evaluations: dict[tuple[Item, DecisionTable], Evaluation] = {}
 
     @property
     def retry_after(self) -> float:
         """The time until a missed inspection can be tried again."""
-        return self.policy.retry_after or self.life.mean / 20
+        return self.timing.nearest(self.policy.retry_after or self.life.mean / 20, positive=True)
+
+    @property
+    def inspection_ages(self) -> tuple[float, float]:
+        """The earliest and the latest age allowed for a first inspection."""
+        timing, later = self.timing, self.policy.postpone_to
+        if later is None:
+            return timing.step, timing.longest
+        latest = later - (timing.step or 1e-9 * later)
+        return max(later - timing.longest, timing.step), min(latest, timing.longest)
+
+    def evaluate(self, item: Item, table: DecisionTable) -> Evaluation:
+        """`evaluate`, which is never run twice for one table."""
+        if (item, table) not in self._evaluations:
+            self._evaluations[item, table] = evaluate(item, table)
+        return self._evaluations[item, table]
 
     def cost_rate(self, table: DecisionTable) -> float:
         """The true cost rate of a table for this item."""
-        return evaluate(self.item, table).cost_rate
+        return self.evaluate(self.item, table).cost_rate
+
+    def trial(self, rate: float) -> float:
+        """The rate at which to value time. At the rate of a cycle without end, all waits tie."""
+        return min(rate, self.pricing.endless_rate * (1 - 1e-6))
+
+    def settled_rate(self, rate_of_best_steps: Callable[[float], float]) -> float:
+        """The least cost rate, given the rate of the steps whose net cost is least at another."""
+        rate = self.black_box.cost_rate
+        for _ in range(50):
+            before, rate = rate, rate_of_best_steps(self.trial(rate))
+            if abs(rate - before) <= 1e-7 * rate:
+                break
+        return rate
+
+    def fixed_age(self, age: float) -> Price:
+        """The price of a cycle that ends at this age, with no reading."""
+        return self.pricing.replacing(age, self.pricing.outlook(self.life))
 
     def run_to_failure(self) -> DecisionTable:
         """The table that never replaces a working item."""
@@ -60,6 +80,14 @@ class Planner:
         if age == math.inf:
             self.notes.append("Replacing at a fixed age never pays for this item: run to failure.")
         return DecisionTable(Step(age))
+
+    def if_worth_it(self, table: DecisionTable) -> DecisionTable:
+        """The table if it beats the black box, and otherwise the black box."""
+        if self.cost_rate(table) < self.black_box.cost_rate * (1 - 1e-7):
+            return table
+        why = "The inspection is not worth its price"
+        why = why if self.item.inspection_cost else "An inspection would change nothing"
+        return self.without_inspection(f"{why}, so this plan does without it.")
 
     def assume_exact_readings(self) -> None:
         """Plan as if readings had no error, and say so if they have."""
@@ -78,37 +106,35 @@ class Planner:
         return age
 
     def check_ages(self, inspect_at: float) -> None:
-        """Refuse fixed ages that are out of order or that no item lives to see."""
+        """Refuse fixed ages that are out of order, or that no item lives to see."""
         if inspect_at == math.inf:
             return
         later = self.policy.postpone_to
         if later is not None and later <= inspect_at:
             problem = f"must be after the inspection at {inspect_at:.6g}, got {later:g}"
             raise FieldError("postpone_to", problem)
-        if self.life.sf(inspect_at) < 1e-9:
+        if later is not None and later - inspect_at > self.timing.longest * (1 + 1e-9):
+            problem = f"must be within max_interval of the inspection at {inspect_at:.6g}"
+            raise FieldError("postpone_to", f"{problem}, got {later:g}")
+        if self.policy.inspect_at and self.life.sf(inspect_at) < 1e-9:
             problem = f"must be an age that items reach (their mean life is {self.life.mean:.4g})"
             raise FieldError("inspect_at", f"{problem}, got {inspect_at:g}")
 
-    def forecast(self, age: float, edges: Array, cumulative: bool = False) -> Forecast:
-        """A forecast for each band of readings (or all up to it), and last for all survivors."""
-        error, cells = self.item.reading_error, edges
-        if error or edges.size < _FEWEST_CELLS:
-            cells = np.union1d(
-                () if error else edges, reading_edges(self.life, age, 4 * _FEWEST_CELLS)
-            )
-        seen = self.life.survivors(age, edges=cells, order=3)
-        wear, mass = pooled(self.life, seen.wear, seen.mass, cells)
-        weights = band_chances(wear, edges, error) * mass
-        weights = np.cumsum(weights, axis=0) if cumulative else weights
-        return Forecast(self.life, age, wear, np.vstack([weights, mass]))
+    def look(self, age: float, bands: int | Sequence[float]) -> Look:
+        """An inspection at this age, with about so many bands, or with these edges."""
+        readings = Readings(self.life, age)
+        edges = readings.edges(bands) if isinstance(bands, int) else np.array(bands, dtype=float)
+        return Look(readings, edges, self.timing)
 
-    def table(self, age: float, *rules: Rule, fallback: str = "replace-now") -> DecisionTable:
-        """Inspect at `age` under the first rule, with the policy's fall-back or else this one."""
-        rule, fallback = rules[0], self.policy.fallback or fallback
-        missed = Step(0.0)
-        if fallback == "black-box-age":
-            missed = Step(max(self.black_box.age - age, 0.0))
-        elif fallback == "carry-on":
+    def fixed_wait(self, age: float, fallback: str) -> float:
+        """The wait after the last miss at this age, under a fall-back that leaves no choice."""
+        return max(self.black_box.age - age, 0.0) if fallback == "black-box-age" else 0.0
+
+    def table(self, age: float, *rules: Rule) -> DecisionTable:
+        """Inspect at `age` under the first rule, with the policy's fall-back."""
+        rule, fallback = rules[0], self.policy.fallback or "replace-now"
+        missed = Step(self.fixed_wait(age, fallback))
+        if fallback == "carry-on":
             missed = self._usual_step(age, rule)
         elif fallback == "retry":
             missed, rules = Step(self.retry_after, len(rules)), (*rules, self._delayed(rule))
@@ -132,10 +158,10 @@ class Planner:
         return merged(rule.edges, steps)
 
     def _best_blind_step(self, age: float, rules: Sequence[Rule]) -> Step:
-        forecast, step = self.forecast(age, np.empty(0)), Step(0.0)
+        look, step = self.look(age, ()), Step(0.0)
         for _ in range(3):
             table = DecisionTable(Step(age, 0), (replace(rules[0], missed=step), *rules[1:]))
-            step = Step(forecast.minimisers(forecast.net_cost(self.cost_rate(table)))[0])
+            step = Step(look.best_shared_wait(look.blind.net(self.trial(self.cost_rate(table)))))
             if step == table.rules[0].missed:
                 break
         return step

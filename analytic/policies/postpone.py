@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from analytic.costing.forecast import history
-from analytic.life.readings import pooled, reading_edges
+from analytic.life.readings import pooled
 from analytic.model import DecisionTable, Rule, Step
-from analytic.policies.planner import Planner, fill_empty, merged
+from analytic.policies.bands import Readings, merged
+from analytic.policies.planner import Planner
 from analytic.postponement import Cohort, Dominance
 
 _BANDS = 200
@@ -21,13 +22,19 @@ def _first_inspection(
     """Steps 1, 2 and 4 of section 4: who is postponed at T*, w_f, and the wait until T*_wf."""
     planner.assume_exact_readings()
     life, policy, age = planner.life, planner.policy, planner.black_box_inspection()
-    if age == math.inf:
+    if age == math.inf or life.sf(age) < 1e-9:
         return None
     level = policy.postpone_below
     if level is None:
         level = Dominance(life, age).level(policy.tolerance, policy.level_step)
+        if planner.item.replacement_delay:
+            planner.notes.append(
+                f"The {policy.name} policy cannot allow for the replacement delay in its level, "
+                "which (15) sets. Its ages and its cost rate include the delay."
+            )
     low = Cohort.at(life, age, level)
-    wait = policy.postpone_to - age if policy.postpone_to else low.best_wait(history(life, age))
+    later = policy.postpone_to
+    wait = later - age if later else low.best_wait(history(life, age), planner.timing)
     if level == 0 or (wait == 0 and (shared_wait or not low.wear.size)):
         planner.notes.append(NOTHING_TO_POSTPONE)
         return None
@@ -53,7 +60,7 @@ def postpone_twice(planner: Planner) -> DecisionTable:
         dominance = Dominance(life, low.age + wait, _aged(low, wait, life.ceiling))
         second_level = dominance.level(policy.tolerance, policy.level_step)
         past = low.conditional(history(life, low.age), wait)
-        second_wait = _aged(low, wait, second_level).best_wait(past)
+        second_wait = _aged(low, wait, second_level).best_wait(past, planner.timing)
     if second_level == 0 or second_wait == 0:
         planner.notes.append("Nothing can be postponed a second time, so inspect only once.")
         return planner.table(low.age, Rule((level,), (Step(wait), Step(0.0))))
@@ -78,8 +85,8 @@ def postpone_by_reading(planner: Planner) -> DecisionTable:
     if (first := _first_inspection(planner, shared_wait=False)) is None:
         return planner.without_inspection()
     low, level, _ = first
-    edges = np.append(reading_edges(planner.life, low.age, _BANDS, below=level), level)
-    forecast = planner.forecast(low.age, edges)
-    waits = forecast.minimisers(forecast.cost_rates(history(planner.life, low.age)))
-    waits = fill_empty(waits[:-2], forecast.mass[:-2])
-    return planner.table(low.age, merged(edges, [*map(Step, waits), Step(0.0)]))
+    edges = np.append(Readings(planner.life, low.age).edges(_BANDS, below=level), level)
+    look = planner.look(low.age, edges.tolist())
+    forecast = look.forecast
+    waits = forecast.minimisers(forecast.cost_rates(look.past), forecast.replacing.risk)
+    return planner.table(low.age, merged(edges, [*map(Step, waits[: edges.size]), Step(0.0)]))

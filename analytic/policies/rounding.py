@@ -9,7 +9,7 @@ from analytic.life.lifetime import Lifetime
 from analytic.life.random_threshold import lifetime
 from analytic.life.readings import band_chances, inspected
 from analytic.model import DecisionTable, Item, Rule, Step, whole
-from analytic.policies.planner import merged
+from analytic.policies.bands import merged
 from analytic.quadrature import Array
 
 _MISSES = 8  # in a row, that are followed when two steps are compared

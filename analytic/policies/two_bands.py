@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from analytic.costing.forecast import history
-from analytic.life.readings import reading_edges
 from analytic.model import DecisionTable, Rule, Step
+from analytic.policies.bands import Readings
 from analytic.policies.inspection_age import best_age
 from analytic.policies.planner import Planner
 from analytic.policies.postpone import NOTHING_TO_POSTPONE
+from analytic.quadrature import Array
 
 _LEVELS = 48
 
@@ -36,8 +36,9 @@ def joint(planner: Planner) -> DecisionTable:
     policy = planner.policy
     ages = [best_age(planner, lambda age: _rough(planner, age).cost_rate, precision=0.02)]
     # The rough search takes no account of the fall-back, which can make T* the better start.
-    if not policy.inspect_at and planner.black_box.age < (policy.postpone_to or math.inf):
-        ages.append(planner.black_box.age)
+    (earliest, latest), fixed_age = planner.inspection_ages, planner.black_box.age
+    if not policy.inspect_at and earliest <= fixed_age <= latest and fixed_age < math.inf:
+        ages.append(fixed_age)
     free = not policy.inspect_at
     best = min(_polish(planner, _rough(planner, age), move_age=free) for age in ages)
     saves = best.cost_rate < planner.black_box.cost_rate * (1 - 1e-9)
@@ -58,23 +59,27 @@ def _finish(planner: Planner, choice: _Choice) -> DecisionTable:
 
 def _rough(planner: Planner, age: float) -> _Choice:
     """The best level and wait on a grid, if a miss replaces at once."""
-    item, policy, past = planner.item, planner.policy, history(planner.life, age)
-    levels = np.array([policy.postpone_below])
-    if policy.postpone_below is None:
-        levels = reading_edges(planner.life, age, _LEVELS, error=item.reading_error)
-        levels = levels if levels.size else np.array([item.threshold])
-    forecast = planner.forecast(age, levels, cumulative=True)
-    postponed = item.availability * forecast.mass[: levels.size, None]
-    cost = past.cost + item.inspection_cost * item.availability * past.alive
-    rates = (cost + item.penalty * postponed * forecast.failure[: levels.size]) / (
-        past.time + postponed * forecast.uptime[: levels.size]
+    policy, seen = planner.policy, planner.item.availability
+    look = planner.look(age, _LEVELS if policy.postpone_below is None else [policy.postpone_below])
+
+    def cycle(reached: Array, after: Array, blind: Array) -> Array:
+        """For each level (rows) and wait, if the bands below wait and the others do not."""
+        postponed = np.cumsum(after - after[:, :1], axis=0)[:-1]
+        return seen * (reached + after[:, 0].sum() + postponed) + (1 - seen) * blind[0]
+
+    rates = planner.pricing.rate(
+        cycle(look.reached.cost, look.after.cost, look.blind.cost),
+        cycle(look.reached.time, look.after.time, look.blind.time),
     )
     columns = rates.argmin(axis=1)
     if policy.postpone_to:
-        columns[:] = np.abs(forecast.waits - (policy.postpone_to - age)).argmin()
-    row = rates[np.arange(levels.size), columns].argmin()
-    wait = policy.postpone_to - age if policy.postpone_to else forecast.minimisers(rates)[row]
-    return _Choice(rates[row, columns[row]], age, float(levels[row]), float(wait))
+        columns[:] = np.abs(look.waits - (policy.postpone_to - age)).argmin()
+    row = rates[np.arange(columns.size), columns].argmin()
+    mass = look.mass[: row + 1]
+    failed = mass @ look.after.risk[: row + 1] / max(mass.sum(), 1e-300)
+    best = look.forecast.minimisers(rates[row][None], failed[None])[0]
+    wait = policy.postpone_to - age if policy.postpone_to else best
+    return _Choice(rates[row, columns[row]], age, float(look.edges[row]), float(wait))
 
 
 def _polish(planner: Planner, start: _Choice, move_age: bool) -> _Choice:
@@ -92,23 +97,24 @@ def _polish(planner: Planner, start: _Choice, move_age: bool) -> _Choice:
 
 
 def _descend(planner: Planner, start: _Choice, move_age: bool, move_level: bool) -> _Choice:
-    item, later = planner.item, planner.policy.postpone_to
-    free = np.array([move_age, move_level, not later and 0 < start.wait < math.inf])
-    time = float(planner.life.spread())
-    wear = math.sqrt(item.wear.mean_rise(start.age) * item.wear.dispersion) + item.reading_error
+    timing, later = planner.timing, planner.policy.postpone_to
+    move_wait = not later and 0 < start.wait < math.inf
+    free = np.array([move_age and not timing.step, move_level, move_wait and not timing.step])
+    time, wear = float(planner.life.spread()), Readings(planner.life, start.age).scatter
+    earliest, latest = planner.inspection_ages
     scales = np.array([min(time / start.age, 1), wear, min(time / (start.wait or time), 1)])
 
-    def choice(moves: np.ndarray) -> _Choice:
+    def choice(moves: Array) -> _Choice:
         shift = np.zeros(3)
         shift[free] = moves * scales[free]
-        age = min(start.age * math.exp(shift[0]), (later or math.inf) * (1 - 1e-9))
-        wait = later - age if later else start.wait * math.exp(shift[2])
+        age = min(max(start.age * math.exp(shift[0]), earliest), latest)
+        wait = later - age if later else min(start.wait * math.exp(shift[2]), timing.longest)
         moved = _Choice(0.0, age, float(start.level + shift[1]), wait)
         return moved._replace(cost_rate=planner.cost_rate(_table(planner, moved)))
 
     still = np.zeros(free.sum())
     start = choice(still)
-    if not free.any() or start.wait == 0:
+    if not free.any() or start.wait == 0 or start.cost_rate == 0:
         return start
     # In these units the curvature is of order one, whatever the item.
     unit = start.cost_rate * min(time / start.age, 1) / 10
