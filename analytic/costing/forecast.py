@@ -14,8 +14,6 @@ from analytic.costing.timing import ANY_TIME, Timing
 from analytic.life.lifetime import Lifetime
 from analytic.quadrature import Array
 
-# A replacement that so few items would live to see saves nothing within rounding.
-_RUN_TO_FAILURE = 1e-6
 _DEGREE, _WINDOW = 13, 8  # of the interpolant that polishes a wait, and its columns on each side
 
 
@@ -91,8 +89,8 @@ class Forecast:
         waits = self.waits[columns]
         between = (columns > 1) & (columns < self.waits.size - 2) & (not self.timing.step)
         around = columns[between] + np.array([[-1], [0], [1]])
-        waits[between] = _vertex(self.waits[around], objective[rows[between], around])
-        unreached = self.pricing.in_place(failed[rows, columns]) < _RUN_TO_FAILURE
+        waits[between] = vertex(self.waits[around], objective[rows[between], around])
+        unreached = self.pricing.unreached(failed[rows, columns])
         return np.where(unreached & (columns > 0), self.waits[-1], waits)
 
     def best_waits(self, rate: float) -> Array:
@@ -123,7 +121,7 @@ class Forecast:
         return Exposure(failed, before + serving.integ(lbnd=waits[0])(waits))
 
 
-def _vertex(x: Array, y: Array) -> Array:
+def vertex(x: Array, y: Array) -> Array:
     """Where the parabola through three points (rows) is least, given that the middle one is."""
     left, right = (y[1] - y[0]) / (x[1] - x[0]), (y[2] - y[1]) / (x[2] - x[1])
     share = np.divide(left, left - right, out=np.full_like(left, 0.5), where=left < right)

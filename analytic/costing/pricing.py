@@ -87,6 +87,14 @@ class Pricing:
         """The share of items that nobody has called to replace, when this share has failed."""
         return np.ones_like(failed) if self.item.hidden_failures else 1 - failed
 
+    def unreached(self, failed: Array) -> Array:
+        """Whether so few would be left to replace that a wait comes to running to failure."""
+        return self.in_place(failed) < 1e-6
+
+    def fee(self, wait: Values, failed: Array) -> Array:
+        """What an inspection after the wait costs, if this share has failed by then."""
+        return self.item.inspection_cost * self.discount(wait) * self.in_place(failed)
+
     def replacing(self, wait: Values, outlook: Outlook) -> Price:
         """Call for a new item after the wait, or at a failure that shows itself before then."""
         delay, wait = self.item.replacement_delay, np.asarray(wait)
@@ -104,7 +112,7 @@ class Pricing:
         until_call, early = self._until_call(wait, at_reading)
         calls = self.discount(wait) * at_reading.failed + early
         time = until_call + calls * self.annuity(delay)
-        fee = self.item.inspection_cost * self.discount(wait) * self.in_place(at_reading.failed)
+        fee = self.fee(wait, at_reading.failed)
         return self._price(time, self.discount(delay) * calls, at_reading, fee)
 
     def deferring(self, failed: Array, density: Array) -> Price:

@@ -22,6 +22,16 @@ def merged(edges: Iterable[float], steps: Sequence[Step]) -> Rule:
     return Rule(tuple(edge for edge, _ in changes), (steps[0], *(step for _, step in changes)))
 
 
+def wear_levels(life: Lifetime, count: int) -> Array:
+    """Wears that crowd toward the threshold, where decisions change fastest. One is zero."""
+    item = life.item
+    top = min(life.ceiling, item.threshold + 4 * item.threshold_sd)
+    crowding = 1 if item.threshold_sd > item.wear.dispersion else 1.5 + (item.regularity > 100)
+    wear = top * (1 - np.linspace(1, 0, count + 1)[:-1] ** crowding)
+    wear = np.union1d(wear, life.floor * np.linspace(0, 1, 16) ** 2)
+    return np.unique(np.floor(wear)) if item.wear.counts else wear
+
+
 class Readings:
     """What an inspection at one age may find."""
 

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from analytic.black_box import best_black_box
-from analytic.costing.evaluation import Evaluation, evaluate
+from analytic.costing.evaluation import evaluate
 from analytic.costing.pricing import Price, Pricing
 from analytic.costing.timing import Timing
 from analytic.life.random_threshold import lifetime
@@ -15,6 +17,31 @@ from analytic.life.readings import band_chances, inspected
 from analytic.model import DecisionTable, FieldError, Item, Policy, Rule, Step
 from analytic.policies.bands import Readings, merged
 from analytic.policies.look import Look
+
+Optimiser: TypeAlias = Callable[["Planner"], DecisionTable]
+
+# Free inspections would be planned without end, so they are planned at this share of C_r.
+_TOKEN_PRICE = 5e-4
+
+#: `evaluate`, remembered, as policies that are compared or built on each other share tables.
+evaluated = lru_cache(maxsize=128)(evaluate)
+
+
+class Solution(NamedTuple):
+    """An optimiser's table, and its notes for the user."""
+
+    table: DecisionTable
+    notes: tuple[str, ...]
+
+
+@lru_cache(maxsize=64)
+def solved(optimiser: Optimiser, item: Item, policy: Policy) -> Solution:
+    """Run an optimiser, unless it has lately been run on the same problem."""
+    planner = Planner(item, policy)
+    table = optimiser(planner)
+    # Running to failure has no wait to shorten: with a limit on it, it would be another policy.
+    table = table if policy.name == "run-to-failure" else planner.timing.conform(table)
+    return Solution(table, tuple(planner.notes))
 
 
 class Planner:
@@ -25,7 +52,6 @@ class Planner:
         self.life, self.pricing, self.timing = lifetime(item), Pricing(item), Timing.of(policy)
         self.black_box = best_black_box(self.life, self.timing)
         self.notes: list[str] = []
-        self._evaluations: dict[tuple[Item, DecisionTable], Evaluation] = {}
 
     @property
     def retry_after(self) -> float:
@@ -41,15 +67,24 @@ class Planner:
         latest = later - (timing.step or 1e-9 * later)
         return max(later - timing.longest, timing.step), min(latest, timing.longest)
 
-    def evaluate(self, item: Item, table: DecisionTable) -> Evaluation:
-        """`evaluate`, which is never run twice for one table."""
-        if (item, table) not in self._evaluations:
-            self._evaluations[item, table] = evaluate(item, table)
-        return self._evaluations[item, table]
+    def under(self, name: str, optimiser: Optimiser) -> Solution:
+        """What another policy does for this item, with those settings that apply to it."""
+        return solved(optimiser, self.item, self.policy.renamed(name))
+
+    def with_priced_inspections(self) -> "Planner":
+        """A planner for policies that inspect as often as it pays, which needs a price on it."""
+        token = _TOKEN_PRICE * self.item.replacement_cost
+        if self.item.inspection_cost >= token:
+            return self
+        self.notes.append(
+            "With inspections free or nearly so, the answer is continuous monitoring. This table "
+            f"comes near it, as if an inspection cost {_TOKEN_PRICE:g} of a replacement."
+        )
+        return Planner(replace(self.item, inspection_cost=token), self.policy)
 
     def cost_rate(self, table: DecisionTable) -> float:
         """The true cost rate of a table for this item."""
-        return self.evaluate(self.item, table).cost_rate
+        return evaluated(self.item, table).cost_rate
 
     def trial(self, rate: float) -> float:
         """The rate at which to value time. At the rate of a cycle without end, all waits tie."""

@@ -1,22 +1,25 @@
 """From an item and a policy to a costed plan."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+import math
+from dataclasses import replace
+from typing import NamedTuple
 
-from analytic.black_box import BlackBox
+from analytic.black_box import best_black_box
 from analytic.costing.evaluation import Evaluation, evaluate
-from analytic.model import DecisionTable, Item, Policy, Result, frame
+from analytic.life.random_threshold import lifetime
+from analytic.model import DecisionTable, Item, Policy
+from analytic.model.policy import LIMITS
+from analytic.policies.limits import broken_limits, limit_note
 from analytic.policies.optimal import optimal
-from analytic.policies.planner import Planner
+from analytic.policies.periodic import best_periodic
+from analytic.policies.planner import Optimiser, Planner, evaluated
 from analytic.policies.postpone import postpone, postpone_by_reading, postpone_twice
-from analytic.policies.sequential import sequential
+from analytic.policies.result import Plan as Plan
+from analytic.policies.risk import within_risk
+from analytic.policies.sequential import FALLBACKS, sequential
 from analytic.policies.two_bands import joint, tuned
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-OPTIMISERS: dict[str, Callable[[Planner], DecisionTable]] = {
+OPTIMISERS: dict[str, Optimiser] = {
     "run-to-failure": Planner.run_to_failure,
     "black-box": Planner.without_inspection,
     "postpone": postpone,
@@ -25,75 +28,86 @@ OPTIMISERS: dict[str, Callable[[Planner], DecisionTable]] = {
     "tuned": tuned,
     "joint": joint,
     "optimal": optimal,
+    "periodic": best_periodic,
     "sequential": sequential,
 }
 OWN_TABLE = "table"
-_ONE_LEVEL = ("postpone", "postpone-twice", "postpone-by-reading", "tuned", "joint")
+# What `best` chooses from, simplest first. Each of the others is matched or beaten by one of these.
+_SIMPLEST_FIRST = ("run-to-failure", "black-box", "joint", "periodic", "optimal", "sequential")
+_TIE = 0.01
+_NEVER_FOUND = (
+    "A failure may never be found under this table, so a failed item would stay in place for "
+    "good. If that is not acceptable, give a higher downtime cost or a max_interval."
+)
 
 
-@dataclass(frozen=True, repr=False)
-class Plan(Result):
-    """A policy's decision table for an item, what it costs, and anything the user should know."""
-
-    item: Item
+class _Found(NamedTuple):
     policy: str
     table: DecisionTable
     evaluation: Evaluation
-    black_box: BlackBox
-    notes: tuple[str, ...] = ()
-
-    @property
-    def cost_rate(self) -> float:
-        """The long-run cost per unit time."""
-        return self.evaluation.cost_rate
-
-    @property
-    def failure_share(self) -> float:
-        """The share of cycles that end in a failure."""
-        return self.evaluation.failure_share
-
-    @property
-    def saving(self) -> float:
-        """The share of the black-box cost rate that the plan saves."""
-        if not self.black_box.cost_rate:  # hidden failures that cost nothing to leave
-            return 0.0
-        saving = 1 - self.cost_rate / self.black_box.cost_rate
-        return saving if abs(saving) > 1e-14 else 0.0
-
-    @property
-    def inspect_at(self) -> float | None:
-        """The age of the first inspection, if there is one."""
-        return None if self.table.first.rule is None else self.table.first.wait
-
-    @property
-    def postpone_below(self) -> float | None:
-        """w_f, for policies that postpone below one level."""
-        if self.policy not in _ONE_LEVEL or not self.table.rules or not self.table.rules[0].edges:
-            return None
-        return self.table.rules[0].edges[-1]
-
-    @property
-    def postpone_to(self) -> float | None:
-        """T*_wf, for policies that postpone to one age. It is infinite for running to failure."""
-        if self.postpone_below is None or self.policy == "postpone-by-reading":
-            return None
-        return self.table.first.wait + self.table.rules[0].steps[0].wait
-
-    def _headline(self) -> dict[str, Any]:
-        names = ("policy", "cost_rate", "saving", "failure_share", "inspect_at")
-        return {name: value for name in names if (value := getattr(self, name)) is not None}
-
-    def to_frame(self) -> "pd.DataFrame":
-        """The decision table: a row for a new item, then for each rule's bands and its miss."""
-        return frame(self.table.rows()).astype({"rule": "Int64", "next_rule": "Int64"})
+    notes: tuple[str, ...]
 
 
 def plan(item: Item, policy: str | Policy | DecisionTable = "postpone") -> Plan:
     """Work out a policy's table for an item and cost it. A ready table is only costed."""
     if isinstance(policy, DecisionTable):
-        planner, name, table = Planner(item, Policy()), OWN_TABLE, policy
+        found = _Found(OWN_TABLE, policy, evaluate(item, policy), ())
     else:
-        planner = Planner(item, policy if isinstance(policy, Policy) else Policy(policy))
-        name = planner.policy.name
-        table = OPTIMISERS[name](planner)
-    return Plan(item, name, table, evaluate(item, table), planner.black_box, tuple(planner.notes))
+        found = _with_limits(item, policy if isinstance(policy, Policy) else Policy(policy))
+    notes = found.notes + (_NEVER_FOUND,) * (found.evaluation.mean_cycle == math.inf)
+    black_box = best_black_box(lifetime(item))
+    return Plan(item, found.policy, found.table, found.evaluation, black_box, notes)
+
+
+def _with_limits(item: Item, policy: Policy) -> _Found:
+    """Add the limits one at a time, to say what each costs."""
+    so_far = replace(policy, age_step=None, max_interval=None, max_risk=None)
+    rates = [(found := _find(item, so_far)).evaluation.cost_rate]
+    limits = [name for name in LIMITS if getattr(policy, name)]
+    for name in limits:
+        so_far = replace(so_far, **{name: getattr(policy, name)})
+        rates.append((found := _find(item, so_far)).evaluation.cost_rate)
+    notes = (
+        limit_note(policy, name, found.table, found.evaluation, before, after)
+        for name, before, after in zip(limits, rates, rates[1:], strict=False)
+    )
+    return found._replace(notes=(*found.notes, *notes))
+
+
+def _find(item: Item, policy: Policy) -> _Found:
+    if policy.name == "best":
+        return _best(item, policy)
+    table, notes = within_risk(OPTIMISERS[policy.name], item, policy)
+    return _Found(policy.name, table, evaluated(item, table), notes)
+
+
+def _best(item: Item, policy: Policy) -> _Found:
+    """The cheapest policy that comes nearest to the limits, or a simpler one that nearly ties."""
+
+    def shortfall(found: _Found) -> tuple[int, float]:
+        broken = broken_limits(policy, found.table, found.evaluation)
+        risk = found.evaluation.failure_share * ("max_risk" in broken)
+        return len(broken - {"max_risk"}), float(f"{risk:.3g}")
+
+    def ties(found: _Found) -> bool:
+        near = found.evaluation.cost_rate <= (1 + _TIE) * cheapest.evaluation.cost_rate
+        return near and shortfall(found) <= shortfall(cheapest)
+
+    names = [name for name in _SIMPLEST_FIRST if _takes(name, policy.fallback)]
+    found = {name: _find(item, policy.renamed(name)) for name in names if name != "joint"}
+    cheapest = min(found.values(), key=lambda each: (shortfall(each), each.evaluation.cost_rate))
+    if ties(found["optimal"]):  # else joint, which cannot beat it, need not be planned
+        found["joint"] = _find(item, policy.renamed("joint"))
+    chosen = next(found[name] for name in names if name in found and ties(found[name]))
+    why = "it is the cheapest"
+    if chosen.evaluation.cost_rate > cheapest.evaluation.cost_rate * (1 + 1e-5):
+        gain = 1 - cheapest.evaluation.cost_rate / chosen.evaluation.cost_rate
+        why = f"{cheapest.policy} would save only {gain:.2%} more, and is less simple"
+    return chosen._replace(notes=(f"The best policy is {chosen.policy}: {why}.", *chosen.notes))
+
+
+def _takes(name: str, fallback: str | None) -> bool:
+    """Whether a policy can follow a miss with this fall-back."""
+    if name == "periodic":
+        return fallback in (None, "best", "carry-on")
+    return name != "sequential" or fallback in FALLBACKS
