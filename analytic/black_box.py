@@ -1,13 +1,16 @@
 """The classical rule: replace at a fixed age, or at failure."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from analytic.costing.forecast import Forecast, history
 from analytic.costing.pricing import Pricing
-from analytic.costing.timing import ANY_TIME, Timing
+from analytic.costing.timing import Timing
 from analytic.life.lifetime import Lifetime
+from analytic.life.random_threshold import lifetime
+from analytic.model import Item
 from analytic.quadrature import Array, Values
 
 
@@ -26,8 +29,10 @@ def age_replacement_rate(life: Lifetime, age: Values) -> Array:
     return pricing.rate(cycle.cost, cycle.time)
 
 
-def best_black_box(life: Lifetime, timing: Timing = ANY_TIME) -> BlackBox:
+@lru_cache(maxsize=32)
+def best_black_box(item: Item, timing: Timing) -> BlackBox:
     """Minimise (1) over the ages that are allowed. The latest wins a tie."""
+    life = lifetime(item)
     age = Forecast(life, 0.0, np.zeros(1), timing=timing).best_wait(history(life, 0.0))
     rate, latest = map(float, age_replacement_rate(life, np.array([age, timing.longest])))
     return BlackBox(age, rate) if rate < latest * (1 - 1e-12) else BlackBox(timing.longest, latest)

@@ -147,7 +147,7 @@ class PostponementCycle:
 def postponement_cycle(
     life: Lifetime, inspect_at: float, below: float, postpone_to: float
 ) -> PostponementCycle:
-    """Equations (26) to (28) for given T*, w_f and T*_wf, read without error and replaced at once."""
+    """Equations (26) to (28) for given T*, w_f and T*_wf, with exact readings and no delay."""
     item, past, wait = life.item, history(life, inspect_at), postpone_to - inspect_at
     low = Cohort.at(life, inspect_at, below)
     postponed = item.availability * float(low.mass.sum())

@@ -40,7 +40,7 @@ def later_totals(walk: Walk, first_readings: list[tuple[int, float, float]]) -> 
     for layout, age, chance in first_readings:
         grid = chain.grids[layout]
         waiting[age, layout] = chance * grid.gather(walk.life.survivors(age, edges=grid.breaks))[0]
-    return chain.solve(waiting) if walk.life.ageless else chain.march(waiting)
+    return chain.solve(waiting) if walk.life.ageless and walk.recurs else chain.march(waiting)
 
 
 class _Chain:
@@ -51,11 +51,18 @@ class _Chain:
                 f"and this table has {len(walk.edges)}"
             )
         self.walk, self.life = walk, walk.life
+        self.grids = [WearGrid(self.life, self._breaks(edges)) for edges in walk.edges]
+
+    def _breaks(self, edges: Array) -> Array:
+        """Where the chance of each band changes. Blurred edges that lie close share their breaks."""
         error = self.life.item.reading_error
-        self.grids = [WearGrid(self.life, band_breaks(edges, error)) for edges in walk.edges]
+        breaks = band_breaks(edges, error)
+        return (
+            breaks[np.unique(np.floor(breaks / error), return_index=True)[1]] if error else breaks
+        )
 
     def solve(self, waiting: Waiting) -> Array:
-        """Where age does not matter, the visits to each node solve one linear system."""
+        """Where rules recur and age does not matter, the visits solve one linear system."""
         offsets = np.cumsum([0, *(grid.wear.size for grid in self.grids)])
         # Counts follow plain visits, and money follows visits that are discounted.
         rates = np.unique([0.0, self.life.item.discount_rate])
@@ -90,7 +97,7 @@ class _Chain:
         return self.life.survivors(elapsed, age, wear, self.grids[target].breaks, 4)
 
     def march(self, waiting: Waiting) -> Array:
-        """Where age matters, the readings are followed forward, youngest first."""
+        """Otherwise the readings are followed forward, youngest first."""
         totals = np.zeros(COUNTED)
         looked_at, totals_then, left_then = 0.0, totals, np.inf
         for count in range(MAX_AGES):

@@ -54,6 +54,8 @@ class Walk:
         self._layout = np.array(layouts, dtype=int)
         examples = [layouts.index(layout) for layout in range(len(known))]
         self._first_band = [self._missed[k] - len(table.rules[k].steps) for k in examples]
+        #: Whether some rule applies at more than one age.
+        self.recurs = None in table.inspection_ages.values()
         #: For each layout: its edges, and whether no further inspection follows a reading.
         self.edges = [np.array(table.rules[k].edges) for k in examples]
         self.last = [all(step.rule is None for step in table.rules[k].steps) for k in examples]

@@ -138,7 +138,8 @@ class DecisionTable:
         ahead: list[tuple[Step, float | None]] = [(self.first, 0.0)]
         while ahead:
             step, age = ahead.pop()
-            age = None if age is None else age + step.wait
+            # Rounding lets different routes to one age agree.
+            age = None if age is None else float(f"{age + step.wait:.12g}")
             if step.rule is not None and ages.get(step.rule, -1) not in (age, None):
                 ages[step.rule] = age = None if step.rule in ages else age
                 rule = self.rules[step.rule]

@@ -4,6 +4,7 @@ import math
 
 from analytic.costing.evaluation import Evaluation
 from analytic.model import DecisionTable, Policy
+from analytic.policies.result import Plan
 
 _SLACK = 1e-9  # for rounding in sums of waits
 
@@ -21,16 +22,9 @@ def broken_limits(policy: Policy, table: DecisionTable, evaluation: Evaluation) 
     return {name for name, is_broken in broken.items() if is_broken}
 
 
-def limit_note(
-    policy: Policy,
-    name: str,
-    table: DecisionTable,
-    evaluation: Evaluation,
-    before: float,
-    after: float,
-) -> str:
+def limit_note(found: Plan, policy: Policy, name: str, before: float, after: float) -> str:
     """What a limit adds to the cost rate, or if it is not met, how near the table comes."""
-    value = getattr(policy, name)
+    value, table, evaluation = getattr(policy, name), found.table, found.evaluation
     limit = {
         "age_step": f"Keeping to ages in steps of {value:g}",
         "max_interval": f"The limit of {value:g} between inspections",

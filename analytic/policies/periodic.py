@@ -5,7 +5,7 @@ inspection are simply the survivors below the limit. That prices every limit at 
 """
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +33,7 @@ def best_periodic(planner: Planner) -> DecisionTable:
     """The interval and the limit that are best together. A missed inspection is skipped."""
     if not planner.item.availability:
         return planner.without_inspection("No inspection takes place, so this plan has none.")
-    search = _Search(planner.with_priced_inspections())
-    interval = search.best_interval()
-    table = periodic(interval, search.fine_limit(interval))
+    table = _Search(planner.with_priced_inspections()).table()
     return table if planner.black_box.age < math.inf else planner.if_worth_it(table)
 
 
@@ -52,28 +50,47 @@ class _Search:
     def _whole_limits(self) -> bool:
         return self.item.wear.counts and not self.item.reading_error
 
-    def best_interval(self) -> float:
-        """Scan from long intervals to short ones while that gains, and refine the best."""
+    def table(self) -> DecisionTable:
+        """Search widely, and then again close by, with more levels around the limit found."""
+        interval, limit = self._refined(self._scan(), self._levels, precision=0.03)
+        place = np.searchsorted(self._levels, limit)
+        near = np.linspace(*self._levels.take([place - 2, place + 2], mode="clip"), _FINE_LEVELS)
+        levels = np.union1d(self._levels, np.round(near) if self._whole_limits else near)
+        levels = levels[np.diff(levels, prepend=0) > 1e-9 * levels]
+        nearby = self.planner.timing.around(interval * (1 + self._leeway * np.array([-1, 0, 1])))
+        return periodic(*self._refined(nearby[nearby > 0], levels, precision=0.003))
+
+    @property
+    def _leeway(self) -> float:
+        """A relative change of interval that changes the cost only a little."""
+        return min(float(self.life.spread()) / self._bulk, 0.25) / 3
+
+    def _scan(self) -> Array:
+        """Intervals from long to short, for as long as a shorter one gains."""
         timing = self.planner.timing
-        cost_rate = cache(lambda interval: self._best_limit(interval, self._levels).cost_rate)
         # Regular wear favours intervals that go into the best fixed age a whole number of times.
         age = min(self.planner.black_box.age, self._bulk)
         fractions = age / np.arange(1, _FEW + 1)
-        tried = [timing.nearest(each, True) for each in (self._bulk, 0.7 * age, *fractions)]
-        for power in range(1, _MOST_TRIED):
-            if sum(each < min(tried, key=cost_rate) for each in set(tried)) >= _PATIENCE:
+        shorter = min(fractions[-1], timing.longest) / _SHRINK ** np.arange(1, _MOST_TRIED)
+        rates: dict[float, float] = {}
+        for count, each in enumerate([self._bulk, 0.7 * age, *fractions, *shorter]):
+            interval = timing.nearest(each, positive=True)
+            rates[interval] = self._best_limit(interval, self._levels).cost_rate
+            best = min(rates, key=rates.__getitem__)
+            past_it = sum(tried < best for tried in rates) >= _PATIENCE or interval == timing.step
+            if count > _FEW and past_it:
                 break
-            tried.append(timing.nearest(min(fractions[-1], timing.longest) / _SHRINK**power, True))
-        best = min(tried, key=cost_rate)
-        precision = 3e-3 * best * min(float(self.life.spread()) / age * 3, 1)
-        return least(cost_rate, np.unique(tried), timing.step, precision, timing)
+        tried = np.array(sorted(rates))
+        place = int(np.searchsorted(tried, best))
+        return tried[max(place - 1, 0) : place + 2]
 
-    def fine_limit(self, interval: float) -> float:
-        """The best limit, from a second look with more levels around the first."""
-        place = np.searchsorted(self._levels, self._best_limit(interval, self._levels).wear)
-        near = np.linspace(*self._levels.take([place - 2, place + 2], mode="clip"), _FINE_LEVELS)
-        levels = np.union1d(self._levels, np.round(near) if self._whole_limits else near)
-        return self._best_limit(interval, levels[np.diff(levels, prepend=0) > 1e-9 * levels]).wear
+    def _refined(self, intervals: Array, levels: Array, precision: float) -> tuple[float, float]:
+        """The best interval in the range of these, and its limit."""
+        timing, limit_for = self.planner.timing, cache(partial(self._best_limit, levels=levels))
+        tolerance = precision * 12 * self._leeway * intervals[0]
+        shortest = max(intervals[0], timing.step)
+        best = least(lambda each: limit_for(each).cost_rate, intervals, shortest, tolerance, timing)
+        return best, float(limit_for(best).wear)
 
     def _best_limit(self, interval: float, levels: Array) -> _Limit:
         rates = self._cost_rates(interval, levels)

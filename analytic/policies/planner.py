@@ -32,6 +32,7 @@ class Solution(NamedTuple):
 
     table: DecisionTable
     notes: tuple[str, ...]
+    risk_price: float = 0.0  # what was added to the cost of a failure, to meet `max_risk`
 
 
 @lru_cache(maxsize=64)
@@ -50,7 +51,7 @@ class Planner:
     def __init__(self, item: Item, policy: Policy) -> None:
         self.item, self.policy = item, policy
         self.life, self.pricing, self.timing = lifetime(item), Pricing(item), Timing.of(policy)
-        self.black_box = best_black_box(self.life, self.timing)
+        self.black_box = best_black_box(item, self.timing)
         self.notes: list[str] = []
 
     @property

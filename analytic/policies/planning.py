@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 from analytic.black_box import best_black_box
-from analytic.costing.evaluation import Evaluation, evaluate
-from analytic.life.random_threshold import lifetime
+from analytic.costing.evaluation import evaluate
+from analytic.costing.timing import ANY_TIME
 from analytic.model import DecisionTable, Item, Policy
 from analytic.model.policy import LIMITS
 from analytic.policies.limits import broken_limits, limit_note
@@ -41,69 +40,64 @@ _NEVER_FOUND = (
 )
 
 
-class _Found(NamedTuple):
-    policy: str
-    table: DecisionTable
-    evaluation: Evaluation
-    notes: tuple[str, ...]
-
-
 def plan(item: Item, policy: str | Policy | DecisionTable = "postpone") -> Plan:
     """Work out a policy's table for an item and cost it. A ready table is only costed."""
     if isinstance(policy, DecisionTable):
-        found = _Found(OWN_TABLE, policy, evaluate(item, policy), ())
+        found = Plan(
+            item, OWN_TABLE, policy, evaluate(item, policy), best_black_box(item, ANY_TIME)
+        )
     else:
         found = _with_limits(item, policy if isinstance(policy, Policy) else Policy(policy))
-    notes = found.notes + (_NEVER_FOUND,) * (found.evaluation.mean_cycle == math.inf)
-    black_box = best_black_box(lifetime(item))
-    return Plan(item, found.policy, found.table, found.evaluation, black_box, notes)
+    endless = found.evaluation.mean_cycle == math.inf
+    return replace(found, notes=(*found.notes, _NEVER_FOUND)) if endless else found
 
 
-def _with_limits(item: Item, policy: Policy) -> _Found:
+def _with_limits(item: Item, policy: Policy) -> Plan:
     """Add the limits one at a time, to say what each costs."""
     so_far = replace(policy, age_step=None, max_interval=None, max_risk=None)
-    rates = [(found := _find(item, so_far)).evaluation.cost_rate]
+    rates = [(found := _find(item, so_far)).cost_rate]
     limits = [name for name in LIMITS if getattr(policy, name)]
     for name in limits:
         so_far = replace(so_far, **{name: getattr(policy, name)})
-        rates.append((found := _find(item, so_far)).evaluation.cost_rate)
+        rates.append((found := _find(item, so_far)).cost_rate)
     notes = (
-        limit_note(policy, name, found.table, found.evaluation, before, after)
+        limit_note(found, policy, name, before, after)
         for name, before, after in zip(limits, rates, rates[1:], strict=False)
     )
-    return found._replace(notes=(*found.notes, *notes))
+    return replace(found, notes=(*found.notes, *notes), limits=policy)
 
 
-def _find(item: Item, policy: Policy) -> _Found:
+def _find(item: Item, policy: Policy) -> Plan:
     if policy.name == "best":
         return _best(item, policy)
-    table, notes = within_risk(OPTIMISERS[policy.name], item, policy)
-    return _Found(policy.name, table, evaluated(item, table), notes)
+    table, notes, risk_price = within_risk(OPTIMISERS[policy.name], item, policy)
+    evaluation, black_box = evaluated(item, table), best_black_box(item, ANY_TIME)
+    return Plan(item, policy.name, table, evaluation, black_box, notes, policy, risk_price)
 
 
-def _best(item: Item, policy: Policy) -> _Found:
+def _best(item: Item, policy: Policy) -> Plan:
     """The cheapest policy that comes nearest to the limits, or a simpler one that nearly ties."""
 
-    def shortfall(found: _Found) -> tuple[int, float]:
+    def shortfall(found: Plan) -> tuple[int, float]:
         broken = broken_limits(policy, found.table, found.evaluation)
-        risk = found.evaluation.failure_share * ("max_risk" in broken)
+        risk = found.failure_share * ("max_risk" in broken)
         return len(broken - {"max_risk"}), float(f"{risk:.3g}")
 
-    def ties(found: _Found) -> bool:
-        near = found.evaluation.cost_rate <= (1 + _TIE) * cheapest.evaluation.cost_rate
+    def ties(found: Plan) -> bool:
+        near = found.cost_rate <= (1 + _TIE) * cheapest.cost_rate
         return near and shortfall(found) <= shortfall(cheapest)
 
     names = [name for name in _SIMPLEST_FIRST if _takes(name, policy.fallback)]
     found = {name: _find(item, policy.renamed(name)) for name in names if name != "joint"}
-    cheapest = min(found.values(), key=lambda each: (shortfall(each), each.evaluation.cost_rate))
+    cheapest = min(found.values(), key=lambda each: (shortfall(each), each.cost_rate))
     if ties(found["optimal"]):  # else joint, which cannot beat it, need not be planned
         found["joint"] = _find(item, policy.renamed("joint"))
     chosen = next(found[name] for name in names if name in found and ties(found[name]))
     why = "it is the cheapest"
-    if chosen.evaluation.cost_rate > cheapest.evaluation.cost_rate * (1 + 1e-5):
-        gain = 1 - cheapest.evaluation.cost_rate / chosen.evaluation.cost_rate
+    if chosen.cost_rate > cheapest.cost_rate * (1 + 1e-5):
+        gain = 1 - cheapest.cost_rate / chosen.cost_rate
         why = f"{cheapest.policy} would save only {gain:.2%} more, and is less simple"
-    return chosen._replace(notes=(f"The best policy is {chosen.policy}: {why}.", *chosen.notes))
+    return replace(chosen, notes=(f"The best policy is {chosen.policy}: {why}.", *chosen.notes))
 
 
 def _takes(name: str, fallback: str | None) -> bool:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from analytic.black_box import BlackBox
 from analytic.costing.evaluation import Evaluation
-from analytic.model import DecisionTable, Item, Result, frame
+from analytic.model import DecisionTable, Item, Policy, Result, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +18,8 @@ class Plan(Result):
     """A policy's decision table for an item, what it costs, and anything the user should know.
 
     Under `best`, `policy` names the one that was chosen. `black_box` keeps to no limits.
+    `limits` is the policy as it was asked for, and `risk_price` what had to be added to the cost of
+    a failure, in planning, to meet its `max_risk`.
     """
 
     item: Item
@@ -26,6 +28,8 @@ class Plan(Result):
     evaluation: Evaluation
     black_box: BlackBox
     notes: tuple[str, ...] = ()
+    limits: Policy = Policy()
+    risk_price: float = 0.0
 
     @property
     def cost_rate(self) -> float:

@@ -35,7 +35,8 @@ def within_risk(optimiser: Optimiser, item: Item, policy: Policy) -> Solution:
         # No price helps against failures that do not come with age, but a shorter cycle does.
         why = "A fixed age does best under the risk cap, so this plan does without inspection."
         notes = () if policy.name == "black-box" else (why,)
-        found.append(Solution(_latest_safe_age(item, Timing.of(policy), cap), notes))
+        table = _latest_safe_age(item, Timing.of(policy), cap)
+        found.append(Solution(table, notes, found[0].risk_price))
 
     def rank(solution: Solution) -> tuple[float, float]:
         figures = evaluated(item, solution.table)
@@ -53,11 +54,12 @@ def _search(
         return math.log(max(evaluated(priced, solution.table).failure_share, 1e-300) / cap)
 
     risky = _Trial(math.log(item.penalty / item.replacement_cost), excess(item, free), free)
-    trials, safe = [risky], None
+    trials, safe, uncapped = [risky], None, replace(policy, max_risk=None)
     while len(trials) < _TRIALS and risky.price < _DEAREST:
         price = _next_price(trials, risky.price, safe.price if safe else None)
         priced = _priced(item, math.exp(price), cap)
-        solution = solved(optimiser, priced, policy)
+        solution = solved(optimiser, priced, uncapped)
+        solution = solution._replace(risk_price=priced.penalty - item.penalty)
         trials.append(trial := _Trial(price, excess(priced, solution), solution))
         risky, safe = (trial, safe) if trial.excess > 0 else (risky, trial)
         slack = (item.replacement_cost - priced.replacement_cost) * -math.expm1(trial.excess)

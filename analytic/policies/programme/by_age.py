@@ -81,6 +81,8 @@ class ByAge:
         for attempts, final_wait in zip(stage.course.attempts.T, stage.final_waits(), strict=True):
             visits = [index, *(index + 1 + attempts[attempts >= 0]).tolist()]
             step = Step(final_wait)
+            if len(visits) > 1 and self.planner.item.availability == 1:
+                step = Step(0.0)  # no miss is expected, so bands may share one rule
             for start, end in reversed(list(pairwise(visits))):
                 wait = float(f"{self.stages[end].age - self.stages[start].age:.13g}")
                 step = book.inspect(wait, end, step)

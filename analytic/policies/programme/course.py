@@ -9,7 +9,7 @@ from analytic.model import Step
 from analytic.policies.planner import Planner
 from analytic.quadrature import Array
 
-_MAX_RETRIES = 8
+_MAX_RETRIES = 24
 _WORTH_IT = 1e-7  # of C_r: the least gain for which an inspection is planned
 
 
@@ -92,11 +92,11 @@ class Options:
 
     @property
     def _most_retries(self) -> int:
-        """Enough that the last one is missed less than one time in a hundred."""
+        """Enough that the last one is missed less than one time in a thousand."""
         missed = 1 - self.planner.item.availability
         if self.planner.policy.fallback == "replace-now" or missed == 0:
             return 0
-        return min(math.ceil(math.log(0.01) / math.log(min(missed, 0.99))), _MAX_RETRIES)
+        return min(math.ceil(math.log(1e-3) / math.log(min(missed, 0.99))), _MAX_RETRIES)
 
     def final_waits(self, course: Course, failed: Array) -> Array:
         """Each band's wait from its last attempt, or else its reading, until it is replaced.
