@@ -1,7 +1,7 @@
 """The long-run cost rate of any decision table, by renewal reward."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from analytic.costing.chain import later_totals
 from analytic.costing.pricing import Pricing
 from analytic.costing.walk import COST, INSPECTIONS, LENGTH, MISSES, TIME, Walk
+from analytic.life.each_threshold import over_thresholds
 from analytic.life.lifetime import Lifetime
 from analytic.life.random_threshold import RandomThresholdLifetime, lifetime
 from analytic.life.readings import inspected
@@ -71,7 +72,7 @@ def cycle_totals(life: Lifetime, table: DecisionTable) -> Array:
     """The mean of everything that `Walk` counts, over one cycle."""
     walk = Walk(life, table)
     if isinstance(life, RandomThresholdLifetime) and not life.markov and not all(walk.last):
-        return _over_thresholds(life, table)
+        return over_thresholds(life, lambda known: cycle_totals(known, table), judged=(COST, TIME))
     totals, arrivals = walk.from_new()
     unfinished = []
     for layout, age, chance in arrivals:
@@ -82,14 +83,3 @@ def cycle_totals(life: Lifetime, table: DecisionTable) -> Array:
         else:
             unfinished.append((layout, age, chance))
     return totals + later_totals(walk, unfinished) if unfinished else totals
-
-
-def _over_thresholds(life: RandomThresholdLifetime, table: DecisionTable) -> Array:
-    """Cost the table for each threshold in turn, where wear alone does not sum up the past."""
-    item = life.item
-    edges = np.unique([edge for rule in table.rules for edge in rule.edges])
-    breaks = np.concatenate([life.quantiles[1:-2], edges if edges.size <= 4 else []])
-    _, levels, weights = life.thresholds(breaks[None, :], order=4)
-    levels = np.clip(levels, *item.threshold_limits)
-    known = (lifetime(replace(item, threshold=level, threshold_sd=0.0)) for level in levels)
-    return weights @ [cycle_totals(each, table) for each in known] / weights.sum()

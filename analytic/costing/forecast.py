@@ -15,6 +15,7 @@ from analytic.costing.timing import ANY_TIME, Timing
 from analytic.life.lifetime import Lifetime
 from analytic.quadrature import Array, Values
 
+_NO_GAIN = 1e-7  # a saving that the tables cannot tell from none
 _DEGREE, _WINDOW = 13, 8  # of the interpolant that polishes a wait, and its columns on each side
 
 
@@ -102,6 +103,8 @@ class Forecast:
         """The wait that minimises the first group's `cost_rates`, to about nine digits."""
         rates = self.cost_rates(past)
         column, wait = rates[0].argmin(), float(self.minimisers(rates, self.replacing.risk)[0])
+        if rates[0, 0] <= rates[0, column] * (1 + _NO_GAIN):
+            return 0.0
         if self.timing.step or not self.waits[1] < wait < self.waits[-1]:
             return wait
         last = np.flatnonzero(np.isfinite(self.waits))[-1]

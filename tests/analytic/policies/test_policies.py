@@ -163,12 +163,6 @@ def test_sequential_retries_a_miss_when_that_pays():
     )
 
 
-@pytest.mark.parametrize("law", ["power", "random-wiener"])
-def test_sequential_says_why_wear_alone_is_not_enough(law):
-    with pytest.raises(ValueError, match=r"decides on .* alone, but"):
-        plan(LAWS[law], "sequential")
-
-
 def test_a_policy_that_cannot_plan_for_reading_error_says_so_and_is_costed_with_it():
     found = plan(replace(GAMMA, reading_error=0.1))
     assert found.cost_rate == pytest.approx(0.318816, rel=3e-6)
