@@ -54,7 +54,7 @@ class _Chain:
         self.grids = [WearGrid(self.life, self._breaks(edges)) for edges in walk.edges]
 
     def _breaks(self, edges: Array) -> Array:
-        """Where the chance of each band changes. Blurred edges that lie close share their breaks."""
+        """Where the chance of each band changes. Close blurred edges share their breaks."""
         error = self.life.item.reading_error
         breaks = band_breaks(edges, error)
         return (

@@ -1,6 +1,6 @@
 """A costed plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from analytic.black_box import BlackBox
@@ -28,7 +28,7 @@ class Plan(Result):
     evaluation: Evaluation
     black_box: BlackBox
     notes: tuple[str, ...] = ()
-    limits: Policy = Policy()
+    limits: Policy = field(default_factory=Policy)
     risk_price: float = 0.0
 
     @property
