@@ -1,48 +1,94 @@
-"""How the simulator's code is compiled, and where the machine code is cached."""
+"""How the simulator's code is compiled, and where the machine code is cached.
+
+numba compiles a function again inside each of its callers, and arrays made in compiled code cost
+more to compile than the loops that fill them. So entry points are small loops over arrays that
+Python hands them, and a run compiles only those that it calls.
+"""
 
 import hashlib
+import inspect
+import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
+from numba.core import event
+from numba.misc.appdirs import AppDirs
+
+from simulator.compiling import announce
+
+Decorator: TypeAlias = Callable[[Callable[..., Any]], Any]
 
 _PACKAGE = Path(__file__).parent
+# NumPy's error model drops the test for division by zero, which blocks vectorising.
+_ALWAYS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_HELPER = _ALWAYS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
-def _cache_folder() -> str:
+@cache
+def _cache_root() -> Path | None:
+    """The first place that can be written to, if any."""
+    home = AppDirs("reprieve", appauthor=False).user_cache_dir
+    for place in filter(None, (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", home)):
+        try:
+            Path(place).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=place).close()
+        except OSError:
+            continue
+        return Path(place)
+    return None
+
+
+@cache
+def _digest(*others: Path) -> str:
     """numba misses an edit to a callee in another file, so any edit starts a new cache."""
-    sources = sorted(
-        [Path(__file__), *_PACKAGE.glob("samplers/*.py"), *_PACKAGE.glob("kernel/*.py")]
-    )
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
-    return str(Path(numba.config.CACHE_DIR or _PACKAGE / "__pycache__") / f"reprieve-{digest}")
+    sources = sorted({Path(__file__), *_PACKAGE.glob("samplers/*.py"), *others})
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
-_CACHE = _cache_folder()
+def entry_point_of(*sources: Path, **options: Any) -> Decorator:
+    """An `entry_point` that also calls code in these files, or has other options of numba's."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        dispatcher = numba.njit(**_ALWAYS | {"_nrt": True} | options)(function)
+        if root := _cache_root():
+            neighbours = Path(inspect.getfile(function)).parent.glob("*.py")
+            folder = root / f"reprieve-{_digest(*neighbours, *sources)}"
+            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+            try:
+                dispatcher.enable_caching()
+            finally:
+                numba.config.CACHE_DIR = usual
+        return dispatcher
+
+    return decorate
 
 
-def _compiler(*fastmath: str, **options: Any) -> Callable[[Callable[..., Any]], Any]:
-    # NumPy's error model drops the test for division by zero, which blocks vectorising.
-    return numba.njit(nogil=True, error_model="numpy", fastmath=set(fastmath), **options)
+#: For a function that Python calls. It is cached on disk, with all that it calls in its own folder
+#: and the samplers. It must have one signature: two processes that cache different ones at once
+#: can mix them up.
+entry_point = entry_point_of()
+#: An entry point that makes and returns no arrays, which halves the time to compile it.
+loop = entry_point_of(_nrt=False, no_cfunc_wrapper=True)
+#: A `loop` of sums, which vectorise only if their terms may be reordered.
+summing = entry_point_of(_nrt=False, no_cfunc_wrapper=True, fastmath={"contract", "reassoc"})
 
-
-def entry_point(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls, and cache it on disk with all that it calls.
-
-    It must have one signature: two processes that cache different ones at once can mix them up.
-    """
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
-    try:
-        return _compiler("contract", _nrt=True, cache=True)(function)
-    finally:
-        numba.config.CACHE_DIR = usual
-
-
-compiled = _compiler("contract", _nrt=True, no_cfunc_wrapper=True)
-#: For a function that makes no arrays. Counting references to them would triple a loop's time.
-in_place = _compiler("contract", _nrt=False, no_cfunc_wrapper=True)
+#: For a function that only compiled code calls.
+compiled = numba.njit(**_HELPER, _nrt=True)
+#: The same, if it makes no arrays. Counting references to them would triple a loop's time.
+in_place = numba.njit(**_HELPER, _nrt=False)
 #: For a scalar function that must vanish into its caller's loop.
-inlined = _compiler("contract", _nrt=False, no_cfunc_wrapper=True, forceinline=True)
-#: For sums, which vectorise only if their terms may be reordered.
-summing = _compiler("contract", "reassoc", _nrt=False, no_cfunc_wrapper=True)
+inlined = numba.njit(**_HELPER, _nrt=False, forceinline=True)
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def on_start(self, started: Any) -> None:
+        announce()
+
+    def on_end(self, ended: Any) -> None:
+        """Only the start is news."""
+
+
+event.register("numba:compile", _Announcer())

@@ -20,24 +20,27 @@ def simulate_conditional(
     wearing, products = Wearing(item, new_stream(seed)), np.zeros((3, 3))
     for start in range(0, cycles, _BLOCK):
         size = min(_BLOCK, cycles - start)
-        life = wearing.advance(0.0, min(inspect_at, postpone_to), wearing.thresholds(size))[1]
+        new = wearing.births(size)
+        life = wearing.advance(0.0, min(inspect_at, postpone_to), new.threshold, new.pace)[1]
         alive = life == math.inf
         if postpone_to > inspect_at:
-            gap = _low_gaps(wearing, inspect_at, below, int(alive.sum()))
-            life[alive] = inspect_at + wearing.advance(inspect_at, postpone_to - inspect_at, gap)[1]
+            gap, pace = _found_low(wearing, inspect_at, below, int(alive.sum()))
+            _, more = wearing.advance(inspect_at, postpone_to - inspect_at, gap, pace)
+            life[alive] = inspect_at + more
         cost = item.replacement_cost + item.penalty * (life < math.inf)
         columns = np.stack([np.ones(size), cost, np.minimum(life, postpone_to)])
         products += np.triu(columns @ columns.T)
     return Means.from_products(products).product({1: 1, 2: -1})
 
 
-def _low_gaps(wearing: Wearing, age: float, below: float, count: int) -> Array:
-    """The wear left to this many items that reach `age` below the level, found by rejection."""
-    law, found, ages, waits = wearing.sampler, [], np.zeros(_BLOCK), np.full(_BLOCK, float(age))
+def _found_low(wearing: Wearing, age: float, below: float, count: int) -> Array:
+    """The gaps and paces of this many items that reach `age` below the level, by rejection."""
+    found = []
     for _ in range(_MAX_ROUNDS):
-        threshold = wearing.thresholds(_BLOCK)
-        wear, peak = law.draw_rise(wearing.stream, law.parameters, ages, waits)
-        found.append((threshold - wear)[(wear < below) & (peak < threshold)])
-        if sum(map(len, found)) >= count:
-            return np.concatenate(found)[:count]
+        new = wearing.births(_BLOCK)
+        wear, peak = wearing.rise(0.0, age, new.pace, _BLOCK)
+        kept = np.flatnonzero((wear < below) & (peak < new.threshold))
+        found.append(np.stack([new.threshold[kept] - wear[kept], new.pace[kept]]))
+        if sum(each.shape[1] for each in found) >= count:
+            return np.hstack(found)[:, :count]
     raise ValueError(f"too few items read below {below:g} to simulate conditional cycles")

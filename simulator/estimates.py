@@ -3,10 +3,15 @@
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from analytic.model import Result, frame
 from simulator.samplers.generator import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Z95 = NormalDist().inv_cdf(0.975)
 # With fewer failures than this the normal interval is too narrow.
@@ -33,8 +38,8 @@ class Estimate:
         return Estimate(factor * self.value, factor * self.std_error, (factor * low, factor * high))
 
 
-@dataclass(frozen=True)
-class Simulation:
+@dataclass(frozen=True, repr=False)
+class Simulation(Result):
     """What a run of independent cycles found. `ci` is the cost rate's 95% interval.
 
     `endings` is the share of cycles that ended in each way. `saving` is over the black-box age
@@ -55,6 +60,25 @@ class Simulation:
     variance_reduction: str = "none"
     warnings: tuple[str, ...] = ()
 
+    def _headline(self) -> dict[str, Any]:
+        figures: dict[str, Any] = {"cost_rate": self.cost_rate, "std_error": self.std_error}
+        if self.saving:
+            figures["saving"] = self.saving.value
+        figures |= {"cycles": self.cycles, "seed": self.seed}
+        return figures | ({"warnings": len(self.warnings)} if self.warnings else {})
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each figure, with its standard error and 95% interval where it has them."""
+        estimates = {
+            "cost_rate": Estimate(self.cost_rate, self.std_error, self.ci),
+            "saving": self.saving,
+            "mean_cycle": self.mean_cycle,
+        }
+        others = {"failure_rate": self.failure_rate, "inspection_rate": self.inspection_rate}
+        rows = [(name, e.value, e.std_error, *e.ci) for name, e in estimates.items() if e]
+        rows += [(name, value, *[math.nan] * 3) for name, value in (others | self.endings).items()]
+        return frame(rows, ["quantity", "value", "std_error", "low", "high"])
+
 
 @dataclass(frozen=True)
 class Means:
@@ -69,6 +93,10 @@ class Means:
         count = products[0, 0]
         moments = (products + np.triu(products, 1).T) / count
         return cls(moments[0], (moments - np.outer(moments[0], moments[0])) / max(count - 1, 1))
+
+    def plus(self, other: "Means") -> "Means":
+        """With the means of an independent sample added, column by column."""
+        return Means(self.values + other.values, self.covariance + other.covariance)
 
     def controlled(self, controls: slice) -> "Means":
         """Corrected by regression on columns whose true mean is zero."""

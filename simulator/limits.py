@@ -1,6 +1,7 @@
 """Limits that both engines keep."""
 
-from analytic.model import FieldError, whole, within
+from analytic.model import DecisionTable, FieldError, Item, Step, whole, within
+from simulator.samplers import is_endless
 
 MAX_CYCLES = 10**13
 MAX_MEAN_INSPECTIONS = 10_000
@@ -22,3 +23,34 @@ def too_many_inspections() -> ValueError:
         f"the table inspects more than the limit of {MAX_MEAN_INSPECTIONS:,} times in a cycle; "
         "lengthen the waits between inspections"
     )
+
+
+def check_findable(item: Item, table: DecisionTable) -> None:
+    """Refuse a table under which a hidden failure may never be found, as its cycle has no end."""
+    if not finds_failures(item, table):
+        raise FieldError(
+            "hidden_failures",
+            "cannot be simulated under a table that may never find one: it runs an item to "
+            "failure, or waits for inspections that never take place. Give it a replacement age",
+        )
+
+
+def finds_failures(item: Item, table: DecisionTable) -> bool:
+    """Whether every failure comes to light in the end."""
+    if not item.hidden_failures:
+        return True
+    steps = _steps_in_use(item, table)
+    if any(is_endless(item, step.wait) for step in steps):
+        return False
+    return item.availability > 0 or any(step.rule is None for step in steps)
+
+
+def _steps_in_use(item: Item, table: DecisionTable) -> list[Step]:
+    steps, rules = [table.first], set[int]()
+    for step in steps:
+        if step.rule is not None and step.rule not in rules:
+            rules.add(step.rule)
+            rule = table.rules[step.rule]
+            steps += rule.steps if item.availability > 0 else ()
+            steps += [rule.missed] if item.availability < 1 else ()
+    return steps

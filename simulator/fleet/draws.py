@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, count, repeat
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from analytic.model import DecisionTable, Duration, Item
 from simulator.paths import Wearing
-from simulator.samplers import is_endless, stride
 from simulator.samplers.generator import Array
 
 Value = TypeVar("Value")
@@ -47,67 +46,25 @@ class Draws:
         usual_waits: Iterable[float] = (),
     ) -> None:
         self.item, self.wearing = item, Wearing(item, stream)
-        self._stride = stride(item)
         #: A new item's threshold, its rise over the first wait, and its time to failure.
         self.new_item = one_by_one(lambda size: self._new_items(table.first.wait, size))
         self.threshold = one_by_one(lambda size: self.wearing.thresholds(size).tolist())
         self.uniform = one_by_one(lambda size: generator.random(size).tolist())
         self.error = one_by_one(lambda size: generator.normal(0, item.reading_error, size).tolist())
-        # Steady wear does not care about age, so the rises over usual waits come in blocks.
-        waits = (
-            {self._stride, *usual_waits, *(step.wait for step in table.steps)}
-            if item.wear.power == 1
-            else set()
-        )
-        self._blocks = {wait: self._rises(wait) for wait in waits if not is_endless(item, wait)}
 
     def _new_items(self, wait: float, size: int) -> Iterator[tuple[float, float, float]]:
         threshold = self.wearing.thresholds(size)
         rise, fails_in = self.wearing.advance(0.0, wait, threshold)
         return zip(threshold.tolist(), rise.tolist(), fails_in.tolist(), strict=True)
 
-    def _draw(self, function: Any, *arrays: Array) -> Any:
-        return function(self.wearing.stream, self.wearing.sampler.parameters, *arrays)
-
-    def _rises(self, wait: float) -> Callable[[], tuple[float, float]]:
-        def block(size: int) -> Iterator[tuple[float, float]]:
-            rise, peak = self._draw(
-                self.wearing.sampler.draw_rise, np.zeros(size), np.full(size, float(wait))
-            )
-            return zip(rise.tolist(), peak.tolist(), strict=True)
-
-        return one_by_one(block)
-
-    def _rise(self, age: float, wait: float) -> tuple[float, float]:
-        rise, peak = self._draw(self.wearing.sampler.draw_rise, *np.array([[age], [wait]], float))
-        return rise.item(), peak.item()
-
     def advance(self, age: float, wait: float, gap: float) -> tuple[float, float]:
         """One item's rise over a wait above zero, and its time to failure."""
-        if block := self._blocks.get(wait):
-            rise, peak = block()
-        elif is_endless(self.item, wait):
-            return gap, self.remaining_life(age, gap)
-        else:
-            rise, peak = self._rise(age, wait)
-        if peak < gap:
-            return rise, math.inf
-        state = np.array([[age], [wait], [gap], [rise]], float)
-        return rise, self._draw(self.wearing.sampler.draw_crossing, *state).item()
+        return self.wearing.advance_one(age, wait, gap, 1.0)
 
     def remaining_life(self, age: float, gap: float) -> float:
         """One item's time to failure, however long."""
-        elapsed = 0.0
-        while True:
-            rise, fails_in = self.advance(age + elapsed, self._stride, gap)
-            if fails_in < math.inf:
-                return elapsed + fails_in
-            elapsed, gap = elapsed + self._stride, gap - rise
+        return self.advance(age, math.inf, gap)[1]
 
     def rise_of_survivor(self, age: float, wait: float, gap: float) -> float:
         """The rise of an item that is known to have lasted the wait, and no more than that."""
-        while wait > 0:
-            rise, peak = self._rise(age, wait)
-            if peak < gap:
-                return rise
-        return 0.0
+        return self.wearing.rise_of_survivor(age, wait, gap, 1.0)

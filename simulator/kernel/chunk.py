@@ -1,70 +1,171 @@
 """One chunk of a run: blocks of cycles, summed into a small table of moments."""
 
 import math
-from typing import Any
+import operator
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from simulator.compiled import entry_point
-from simulator.kernel.cycles import new_cycles, place_failures, resume, wave
-from simulator.kernel.moments import COLUMNS, add_products, record_black_box, record_policy
-from simulator.kernel.program import Setting, Steps
-from simulator.samplers.generator import Array
+from analytic.model import DecisionTable, Item, Step
+from simulator.kernel import moments, rare
+from simulator.kernel.cycles import Block, Failures, live
+from simulator.kernel.pricing import Bill, bill, discounted, planned_cost, worth
+from simulator.kernel.program import CARRY_ON, INSPECT, Steps, flatten
+from simulator.paths import Wearing, pick
+from simulator.samplers import stride
+from simulator.samplers.generator import Array, new_stream
 
-BLOCK = 32_768 - 72  # not a power of two, or the block's arrays would share cache sets
-MAX_WAVES = 200_000
+BLOCK = 2**16
+_SCOUTS = 2**13  # for each block, under importance sampling
+_FAR = 100  # lives
 
 
-@entry_point
-def run_chunk(
-    stream: Array,
-    draw_rise: Any,
-    draw_crossing: Any,
-    draw_risk: Any,
-    parameters: Array,
-    setting: Setting,
-    steps: Steps,
-    total: int,
-) -> tuple[Array, Array, float]:
-    """Sums of products of the columns; replacements and failures by step; and inspections.
+class Sums(NamedTuple):
+    """Totals that add up over blocks and chunks."""
 
-    A cycle of more than MAX_WAVES steps gives infinitely many inspections.
-    """
-    cycles = new_cycles(min(total, BLOCK), steps.wait.size)
-    record, products = np.empty((COLUMNS, min(total, BLOCK))), np.zeros((COLUMNS, COLUMNS))
-    inspections = 0.0
-    for start in range(0, total, BLOCK):
-        size = min(total - start, BLOCK)
-        # The second pass takes the same items on to the black-box age: common random numbers.
-        for comparing in range(1 + (setting.black_box_age > 0)):
-            until = setting.black_box_age if comparing else math.inf
-            counts, waves = (
-                (resume(setting, steps, cycles, size) if comparing else size, np.int64(0)),
-                0,
-            )
-            while counts[0]:
-                new = waves == 0 and not comparing
-                counts = wave(
-                    stream,
-                    draw_rise,
-                    draw_risk,
-                    parameters,
-                    setting,
-                    steps,
-                    cycles,
-                    counts,
-                    new,
-                    until,
-                )
-                if (waves := waves + 1) > MAX_WAVES:
-                    return products, cycles.ended, math.inf
-            place_failures(stream, draw_crossing, parameters, steps, cycles, counts[1], until)
-            if comparing:
-                sampled = size * (setting.importance and until < math.inf)
-                age, wait = np.zeros(sampled), np.full(sampled, until)
-                risk = draw_risk(stream, parameters, age, wait, cycles.threshold[:sampled])
-                record_black_box(setting, cycles, size, risk, record)
-            else:
-                inspections += record_policy(setting, steps, cycles, size, record)
-        add_products(setting, record, size, products)
-    return products, cycles.ended, inspections
+    products: Array
+    ended: Array  # for each step, how many were replaced under it and how many failed in it
+    inspections: int
+    rare_products: Array  # of importance sampling's scouts, whose columns add to the cycles'
+    rare_failures: Array  # their weight, by step
+
+    @classmethod
+    def none(cls) -> "Sums":
+        """Of no cycles."""
+        return cls(np.zeros(1), np.zeros(1), 0, np.zeros(1), np.zeros(1))
+
+    @property
+    def cycles(self) -> int:
+        """How many were run."""
+        return int(self.products[moments.ONE, moments.ONE])
+
+    def plus(self, other: "Sums") -> "Sums":
+        """Both together."""
+        return Sums(*map(operator.add, self, other))
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs to run any chunk."""
+
+    item: Item
+    steps: Steps
+    black_box: Steps | None
+    method: str
+    seed: int
+    origin: Array  # the columns of a usual cycle, so that constant ones have exactly no variance
+    usual_from: float
+
+    @classmethod
+    def of(
+        cls, item: Item, table: DecisionTable, black_box_age: float | None, method: str, seed: int
+    ) -> "Job":
+        """The job of simulating this table."""
+        steps = flatten(item, table)
+        black_box = flatten(item, DecisionTable(Step(black_box_age))) if black_box_age else None
+        far = _FAR * min(stride(item), item.sudden_scale or math.inf)
+        origin, age = np.zeros(moments.COLUMNS), min(steps.wait[0], far)
+        inspected = steps.action[0] == INSPECT
+        origin[moments.COST] = planned_cost(item, age, inspected * worth(item, age))
+        origin[moments.TIME], origin[moments.LENGTH] = discounted(item, age), age
+        if black_box:
+            base_age = min(black_box.wait[0], far)
+            origin[moments.BASE_COST] = planned_cost(item, base_age, 0.0)
+            origin[moments.BASE_TIME] = discounted(item, base_age)
+        # A cycle is usual only if nothing more is to be drawn or recorded of it.
+        unfinished = (
+            _planned_end(steps) > far
+            or (inspected and item.replacement_delay > 0)
+            or (black_box and _planned_end(black_box) > age)
+            or method == "control"
+        )
+        usual_from = math.inf if unfinished else table.replace_from
+        return cls(item, steps, black_box, method, seed, origin, usual_from)
+
+    def run(self, chunks: list[tuple[int, int]]) -> list[Sums]:
+        """The sums of each chunk, from its number and size."""
+        _keep_freed_memory()
+        return [self._chunk(number, size) for number, size in chunks]
+
+    def _chunk(self, number: int, size: int) -> Sums:
+        wearing = Wearing(self.item, new_stream(self.seed, number))
+        sizes = (min(BLOCK, size - start) for start in range(0, size, BLOCK))
+        return reduce(Sums.plus, (self._block(wearing, each) for each in sizes))
+
+    def _block(self, wearing: Wearing, size: int) -> Sums:
+        item, steps = self.item, self.steps
+        block = live(wearing, steps, size, self.usual_from)
+        cycles = block.cycles
+        own = self._bill(wearing, steps, cycles.age, cycles.inspections, block.failures)
+        columns = {moments.COST: own.cost, moments.TIME: discounted(item, own.length)}
+        if item.discount_rate:
+            columns[moments.LENGTH] = own.length
+        if self.black_box:
+            base = self._as_black_box(wearing, self.black_box, block)
+            columns[moments.BASE_COST] = base.cost
+            columns[moments.BASE_TIME] = discounted(item, base.length)
+        if self.method == "control":
+            first = moments.surprises(wearing, block.first_rise, steps.wait[0], block.pace)
+            last = moments.surprises(wearing, cycles.wear, cycles.age, block.pace)
+            columns |= enumerate((*first, *last), moments.CONTROLS)
+        inspections = block.inspections + own.finding_inspections
+        inspections += block.usual * int(steps.action[0] == INSPECT)
+        products = moments.products(columns, self.origin, size)
+        return Sums(products, self._ended(block), inspections, *self._scout(wearing, size))
+
+    def _bill(
+        self, wearing: Wearing, steps: Steps, age: Array, inspections: Array, failures: Failures
+    ) -> Bill:
+        surcharged = self.method != "importance"  # or else the scouts answer for that
+        return bill(wearing, steps, age, inspections, failures, surcharged=surcharged)
+
+    def _as_black_box(self, wearing: Wearing, steps: Steps, block: Block) -> Bill:
+        """The same items, taken on to the black-box age if need be: common random numbers."""
+        cycles, until = block.cycles, _planned_end(steps)
+        unfinished = cycles.age < until
+        unfinished[block.failures.cycle] = False
+        going = np.flatnonzero(unfinished)
+        age, gap = cycles.age[going], cycles.threshold[going] - cycles.wear[going]
+        _, more = wearing.advance(age, until - age, gap, pick(block.pace, going))
+        cycle = np.concatenate([block.failures.cycle, going])
+        life = np.concatenate(
+            [block.failures.age, np.minimum(age + more, cycles.sudden_age[going])]
+        )
+        failed = np.flatnonzero(life < until)
+        first = np.zeros(failed.size, np.uint32)
+        failures = Failures(cycle[failed], first, np.zeros(failed.size), life[failed])
+        size = cycles.age.size
+        return self._bill(wearing, steps, np.full(size, until), np.zeros(size), failures)
+
+    def _ended(self, block: Block) -> Array:
+        steps = self.steps
+        failed = np.bincount(block.failures.step, minlength=steps.wait.size)
+        replaced = np.bincount(block.cycles.step, minlength=steps.wait.size) - failed
+        replaced[steps.missed[0] - 1 if steps.action[0] == INSPECT else 0] += block.usual
+        return np.column_stack([replaced, failed])
+
+    def _scout(self, wearing: Wearing, size: int) -> tuple[Array, Array]:
+        if self.method != "importance":
+            return np.zeros(1), np.zeros(1)
+        count = min(size, _SCOUTS)
+        found = rare.scout(wearing, self.steps, count)
+        columns = {
+            moments.COST: found.surcharge,
+            moments.RISK: found.chance,
+            moments.SQUARED_COST: (found.surcharge / self.item.replacement_cost) ** 2,
+        }
+        if self.black_box:
+            columns[moments.BASE_COST] = rare.scout(wearing, self.black_box, count).surcharge
+        return moments.products(columns, np.zeros(moments.COLUMNS), count), found.by_step
+
+
+def _planned_end(steps: Steps) -> float:
+    """The age at which the first step ends."""
+    return math.inf if steps.action[0] == CARRY_ON else steps.wait[0]
+
+
+def _keep_freed_memory() -> None:
+    """glibc keeps twice the largest array yet freed. With less, each block would fault in anew."""
+    np.empty(30 * 2**20, np.uint8)

@@ -1,62 +1,65 @@
-"""An item and a decision table as the flat numbers that compiled code reads."""
+"""A decision table as the flat arrays that the kernel reads."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from analytic.model import DecisionTable, Ending, Item, Step
+from analytic.model import DecisionTable, Ending, Item
+from simulator.compiled import inlined, loop
 from simulator.samplers import is_endless, stride
 from simulator.samplers.generator import Array
 
-# What follows a step's wait.
+# What follows a step's wait. Running to failure is a series of waits that carry on.
 REPLACE, INSPECT, CARRY_ON = 0, 1, 2
+#: The reading of an inspection that did not take place.
+MISSED = math.inf
 
 
 class Steps(NamedTuple):
-    """An entry for each step of the table, and a last one that runs on to the black-box age."""
+    """An entry for each step of the table."""
 
-    wait: Array
+    wait: Array  # to the inspection, or to the new item: the replacement delay is in it
     action: Array
     first_band: Array  # of the rule that the step inspects under
     missed: Array  # that rule's step for a miss, which comes just after its last band
     below: Array  # the reading that this step's own band ends at
 
 
-class Setting(NamedTuple):
-    """The item's numbers, and what the run should measure. Costs are in units of C_r."""
-
-    threshold: float
-    threshold_sd: float
-    availability: float
-    reading_error: float
-    penalty: float
-    inspection_cost: float
-    mean_rate: float
-    power: float
-    dispersion: float
-    time_unit: float
-    settled_from: float  # a first reading of this or more means "replace now"
-    black_box_age: float  # 0 if there is nothing to compare with
-    controls: bool
-    importance: bool
-
-
-def flatten(item: Item, table: DecisionTable, black_box_age: float) -> Steps:
+def flatten(item: Item, table: DecisionTable) -> Steps:
     """The table's steps as arrays."""
-    steps = [*table.steps, Step(black_box_age)]
     missed = np.cumsum([0, *(len(rule.steps) + 1 for rule in table.rules)], dtype=np.uint32)
-    rule = np.array([-1 if step.rule is None else step.rule for step in steps])
-    wait = np.array([step.wait for step in steps])
+    rule = np.array([-1 if step.rule is None else step.rule for step in table.steps])
+    wait = np.array([step.wait for step in table.steps])
     endless = is_endless(item, wait)
     below = [edge for rule in table.rules for edge in (*rule.edges, math.inf, math.inf)]
     return Steps(
-        wait=np.where(endless, stride(item), wait),
+        wait=np.where(endless, stride(item), wait + item.replacement_delay * (rule < 0)),
         action=np.where(endless, CARRY_ON, np.where(rule < 0, REPLACE, INSPECT)).astype(np.uint8),
         first_band=missed[np.maximum(rule, 0)] + np.uint32(1),
         missed=missed[rule + 1],
-        below=np.array([math.inf, *below, math.inf]),
+        below=np.array([math.inf, *below]),
     )
+
+
+@inlined
+def step_after(steps: Steps, step: int, reading: float) -> np.uint32:
+    """Where an inspection leads. The search has no branch on the reading, to be mispredicted."""
+    first, missed = steps.first_band[step], steps.missed[step]
+    size = np.uint32(missed - first)
+    while size > 1:
+        half = np.uint32(size >> 1)
+        first = np.uint32(first + half * (reading >= steps.below[np.uint32(first + half - 1)]))
+        size = np.uint32(size - half)
+    return missed if reading == MISSED else first
+
+
+@loop
+def take_next_steps(steps: Steps, step: Array, reading: Array) -> None:
+    """Move each item that is due an inspection on to its next step."""
+    for i in range(step.size):
+        if steps.action[step[i]] == INSPECT:
+            step[i] = step_after(steps, step[i], reading[i])
 
 
 def endings_of(table: DecisionTable) -> Array:
@@ -71,19 +74,3 @@ def endings_of(table: DecisionTable) -> Array:
             for ending in (*replaced, Ending.REPLACED_AFTER_MISS)
         ]
     return np.array(rows)
-
-
-def setting_of(
-    item: Item, table: DecisionTable, black_box_age: float, variance_reduction: str
-) -> Setting:
-    """The numbers for one run."""
-    law, unit = item.wear, item.replacement_cost
-    settled_from = math.inf if is_endless(item, table.first.wait) else table.replace_from
-    numbers = (
-        *(item.threshold, item.threshold_sd, item.availability, item.reading_error),
-        *(item.penalty / unit, item.inspection_cost / unit),
-        *(law.mean_rate, law.power, law.dispersion),
-        *(min(table.first.wait, stride(item)), settled_from, black_box_age),
-    )
-    reduction = (variance_reduction == "control", variance_reduction == "importance")
-    return Setting._make((*map(float, numbers), *reduction))

@@ -4,37 +4,49 @@ import math
 
 import numpy as np
 
-from simulator.compiled import compiled
-from simulator.samplers.generator import Array, next_uniform, uniforms
-from simulator.samplers.selection import all_equal
+from simulator.compiled import in_place, loop
+from simulator.samplers.generator import Array, Values, uniforms
+from simulator.samplers.scalars import uniform
+from simulator.samplers.variates import shared
 
 _GUIDE = 512
 _SEARCH_BELOW, _TABULATE_BELOW, _WORTH_A_TABLE = 12.0, 100.0, 200
 
 
-@compiled
-def poissons(stream: Array, mean: Array) -> Array:
-    """A Poisson count, as a float, for each mean."""
-    out = uniforms(stream, mean.size)
-    if mean.size >= _WORTH_A_TABLE and all_equal(mean) and mean[0] < _TABULATE_BELOW:
-        _invert_by_table(out, mean[0])
-        return out
-    for i in range(mean.size):
-        out[i] = _invert(out[i], mean[i]) if mean[i] < _SEARCH_BELOW else _reject(stream, mean[i])
+def poissons(stream: Array, mean: Values, size: int) -> Array:
+    """Poisson counts, as floats."""
+    mean = shared(mean)
+    if mean.size == 1 and size >= _WORTH_A_TABLE and mean[0] < _TABULATE_BELOW:
+        out, counts = uniforms(stream, size), int(mean[0] + 9 * math.sqrt(mean[0])) + 30
+        _invert_by_table(out, mean[0], np.empty(counts), np.empty(_GUIDE, np.uint32))
+    else:
+        out = np.full(size, mean)
+        _means_to_counts(stream, out)
     return out
 
 
-@compiled
-def _invert_by_table(values: Array, mean: float) -> None:
+@loop
+def _means_to_counts(stream: Array, values: Array) -> None:
+    for i in range(values.size):
+        values[i] = poisson(stream, values[i])
+
+
+@in_place
+def poisson(stream: Array, mean: float) -> float:
+    """One count."""
+    return _invert(uniform(stream), mean) if mean < _SEARCH_BELOW else _reject(stream, mean)
+
+
+@loop
+def _invert_by_table(values: Array, mean: float, cdf: Array, guide: Array) -> None:
     """Turn uniforms into counts. A guide table starts each search at, or next to, its answer."""
-    cdf = np.empty(int(mean + 9 * math.sqrt(mean)) + 30)
     term, total = math.exp(-mean), 0.0
     for count in range(cdf.size):
         total += term
         cdf[count] = total
         term *= mean / (count + 1)
     cdf[-1] = 2.0
-    guide, count = np.empty(_GUIDE, np.uint32), 0
+    count = 0
     for cell in range(_GUIDE):
         while cdf[count] < cell / _GUIDE:
             count += 1
@@ -46,28 +58,28 @@ def _invert_by_table(values: Array, mean: float) -> None:
         values[i] = found
 
 
-@compiled
-def _invert(uniform: float, mean: float) -> float:
+@in_place
+def _invert(left: float, mean: float) -> float:
     count, term = 0.0, math.exp(-mean)
-    while uniform > term > 1e-18:
-        uniform -= term
+    while left > term > 1e-18:
+        left -= term
         count += 1
         term *= mean / count
     return count
 
 
-@compiled
+@in_place
 def _reject(stream: Array, mean: float) -> float:
     """Hörmann's transformed rejection with a squeeze (PTRS), for a mean of 10 or more."""
     b = 0.931 + 2.53 * math.sqrt(mean)
     a = 0.02483 * b - 0.059
     while True:
-        offset, test = next_uniform(stream, 0) - 0.5, next_uniform(stream, 0)
+        offset, test = uniform(stream) - 0.5, uniform(stream)
         margin = 0.5 - abs(offset)
         count = np.floor((2 * a / margin + b) * offset + mean + 0.43)
         if margin >= 0.07 and test <= 0.9277 - 3.6224 / (b - 2):
             return count
         if count >= 0 and (margin >= 0.013 or test <= margin):
-            hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / margin**2 + b)
+            hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / (margin * margin) + b)
             if math.log(test * hat) <= count * math.log(mean) - mean - math.lgamma(count + 1):
                 return count

@@ -1,22 +1,24 @@
 """log, exp and the unit circle as plain arithmetic.
 
 A call to the C library stops a loop from vectorising. These are as accurate, to a few units in
-the last place, and run eight at a time.
+the last place, and run four or eight at a time.
 """
 
 import math
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from simulator.compiled import inlined
 
-_ATANH = tuple(2 / (2 * k + 1) for k in reversed(range(10)))
-_EXP = tuple(1 / math.factorial(k) for k in reversed(range(13)))
-_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(10)))
-_COS = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(11)))
+_ATANH = tuple(2 / (2 * k + 1) for k in range(10))
+_EXP = tuple(1 / math.factorial(k) for k in range(13))
+_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10))
+_COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(11))
 
 _MANTISSA = np.uint64(52)
 _ONE = np.float64(1).view(np.uint64)
@@ -39,12 +41,21 @@ bits_of = _reinterpret(types.float64, types.uint64)
 float_of = _reinterpret(types.uint64, types.float64)
 
 
-@inlined
-def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    total = coefficients[0]
-    for k in range(1, len(coefficients)):
-        total = total * x + coefficients[k]
-    return total
+@intrinsic
+def _polynomial(typing_context: Any, coefficients: Any, x: Any) -> Any:
+    """Estrin's scheme, unrolled. Unlike Horner's, its products do not wait for one another."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        terms, power = cgutils.unpack_tuple(builder, arguments[0]), arguments[1]
+        while len(terms) > 1:
+            terms = [
+                builder.fadd(low, builder.fmul(high, power)) if high else low
+                for low, high in zip_longest(terms[::2], terms[1::2])
+            ]
+            power = builder.fmul(power, power)
+        return terms[0]
+
+    return x(coefficients, x), generate
 
 
 @inlined
@@ -60,7 +71,7 @@ def log(x: float) -> float:
 @inlined
 def exp(x: float) -> float:
     """e ** x, with x held between −700 and 700 so that the result is positive and finite."""
-    x = min(max(x, -700.0), 700.0)
+    x = -700.0 if x < -700 else 700.0 if x > 700 else x
     rounded = x * (1 / math.log(2)) + _ROUNDER
     twos = rounded - _ROUNDER
     rest = x - twos * _LN2_HIGH - twos * _LN2_LOW
@@ -68,8 +79,14 @@ def exp(x: float) -> float:
 
 
 @inlined
+def sine(angle: float) -> float:
+    """For an angle from −π/2 to π/2."""
+    return angle * _polynomial(_SIN, angle * angle)
+
+
+@inlined
 def circle(turn: float) -> tuple[float, float]:
     """Cosine and sine of 2π · (turn − ½), for a turn from 0 to 1."""
     half = math.pi * (turn - 0.5)
-    sine, cosine = half * _polynomial(_SIN, half * half), _polynomial(_COS, half * half)
-    return cosine * cosine - sine * sine, 2 * sine * cosine
+    up, across = sine(half), _polynomial(_COS, half * half)
+    return across * across - up * up, 2 * up * across

@@ -4,100 +4,103 @@ A bridge is known to rise by `rise`, which is at least `gap`, over a stretch of 
 splits it in two and keeps the side that closes the gap, until one jump is found to close it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.compiled import compiled, in_place, inlined
-from simulator.samplers.elementary import exp, log
-from simulator.samplers.generator import Array, uniforms
-from simulator.samplers.selection import places_of, take
-from simulator.samplers.variates import betas
+from simulator.compiled import in_place, inlined, loop
+from simulator.samplers.elementary import exp, log, sine
+from simulator.samplers.generator import LANES, Array, next_uniform
+from simulator.samplers.scalars import uniform
 
-_HALVE_ABOVE = 8.0
-
-
-class _Bridges(NamedTuple):
-    start: Array
-    shape: Array
-    gap: Array
-    rise: Array
-    split: Array  # a uniform number: where the next size-biased jump falls
+# Shapes are often whole. These are not, so that rounding does not decide what a round does.
+_HALVE_ABOVE, _JUMP_BELOW = 8.1, 1.1
+# Where each row of the bridges in hand begins. Fixed places let the compiler vectorise.
+_START, _SHAPE, _GAP, _RISE, _SPLIT, _OWNER, _ROOM = range(0, 7 * LANES, LANES)
 
 
-@compiled
-def crossing_shapes(stream: Array, shape: Array, gap: Array, rise: Array) -> Array:
-    """How much shape each bridge takes to close its gap."""
-    size, longest = shape.size, 0.0
-    bridges = _Bridges(
-        np.zeros(size), shape.copy(), gap.copy(), rise.copy(), uniforms(stream, size)
-    )
-    out, owner = np.empty(size), np.empty(size, np.uint32)
-    for i in range(size):
-        owner[i], longest = i, max(longest, shape[i])
-    while longest > _HALVE_ABOVE:
-        half = bridges.shape.copy()
-        for i in range(size):
-            half[i] /= 2
-        _halve(bridges, betas(stream, half, half))
-        longest /= 2
-    while owner.size:
-        still_open = np.empty(owner.size, np.bool_)
-        _narrow(bridges, uniforms(stream, 3 * owner.size), still_open)
-        for i in range(owner.size):
-            out[owner[i]] = bridges.start[i]
-        places = places_of(still_open)
-        owner = take(owner, places)
-        bridges = _Bridges(
-            take(bridges.start, places),
-            take(bridges.shape, places),
-            take(bridges.gap, places),
-            take(bridges.rise, places),
-            take(bridges.split, places),
-        )
-    return out
+class _Bridge(NamedTuple):
+    start: float
+    shape: float
+    gap: float  # 0 once the crossing is found, at `start`
+    rise: float
+    split: float  # a uniform number: where the next size-biased jump falls
 
 
 @inlined
-def _keep_side(bridges: _Bridges, i: int, head: float, before: float, after: float) -> bool:
-    """Split at `head`, with these shares of the rise before and after. A jump there has the rest.
+def _narrow(bridge: _Bridge, first: float, second: float, third: float) -> _Bridge:
+    """One round, from three uniforms. It needs only their powers, which is what makes it quick.
 
-    Returns whether the gap is closed in one of the sides, and so not by that jump.
-    """
-    shape, gap, rise = bridges.shape[i], bridges.gap[i], bridges.rise[i]
-    earlier, gap_left = before * rise >= gap, after * rise - max(rise - gap, 0.0)
-    bridges.start[i] += 0.0 if earlier else head
-    bridges.shape[i] = head if earlier else shape - head
-    bridges.gap[i] = gap if earlier else gap_left
-    bridges.rise[i] = rise * (before if earlier else after)
-    return earlier | (gap_left > 0)
-
-
-@in_place
-def _halve(bridges: _Bridges, share: Array) -> None:
-    for i in range(share.size):
-        _keep_side(bridges, i, bridges.shape[i] / 2, share[i], 1 - share[i])
-
-
-@in_place
-def _narrow(bridges: _Bridges, uniform: Array, still_open: Array) -> None:
-    """One round that needs only powers of uniforms, which is what makes it quick.
-
-    Above a shape of 1, cut off the last unit, as a failure tends to be near the end: the share
-    before it is Beta(shape − 1, 1). Otherwise split at a size-biased jump, which falls at a uniform
+    A long bridge is halved: the share before is a symmetric beta, by Ulrich's formula. Down to a
+    shape near 1, the last unit is cut off, as a failure tends to be near the end: the share before
+    is Beta(shape − 1, 1). Below that, the split is at a size-biased jump, which falls at a uniform
     time. With shapes a and b on its sides the three shares are Dirichlet(a, b, 1), which is the law
     of U ** (1 / a) and V ** (1 / b) given that their sum is below 1. If it is not, try again.
     """
-    size = still_open.size
-    first, second, third = uniform[:size], uniform[size:], uniform[2 * size :]
-    for i in range(size):
-        shape, split, fresh = bridges.shape[i], bridges.split[i], third[i]
-        long = shape > 1
-        head = shape - 1 if long else shape * split
-        before = exp(log(first[i]) / max(head, 1e-300))
-        after = exp(log(second[i]) / max(shape - head, 1e-300))
-        again = (before + after > 1) & (not long)
-        # Cutting off nothing leaves the bridge as it is, for another try at the same split.
-        head, before = (shape, 1.0) if again else (head, before)
-        still_open[i] = _keep_side(bridges, i, head, before, 1 - before if long else after)
-        bridges.split[i] = split if again else fresh
+    start, shape, gap, rise, split = bridge
+    halve, at_jump = shape > _HALVE_ABOVE, shape < _JUMP_BELOW
+    head = shape * split if at_jump else shape / 2 if halve else shape - 1
+    power = exp(log(first) / (head - 0.5 if halve else head))
+    half = (1 + math.sqrt(abs(1 - power)) * sine(math.pi * (second - 0.5))) / 2
+    before = half if halve else power
+    after = exp(log(second) / (shape - head)) if at_jump else 1 - before
+
+    again = at_jump & (before + after > 1)
+    earlier, gap_left = before * rise >= gap, after * rise - (rise - gap)
+    if again:
+        return bridge
+    if earlier:
+        return _Bridge(start, head, gap, before * rise, third)
+    return _Bridge(start + head, shape - head, gap_left, after * rise, third)
+
+
+@in_place
+def crossing_shape(stream: Array, shape: float, gap: float, rise: float) -> float:
+    """How much shape one bridge takes to close its gap."""
+    bridge = _Bridge(0.0, shape, gap, rise, uniform(stream))
+    while bridge.gap > 0:
+        bridge = _narrow(bridge, uniform(stream), uniform(stream), uniform(stream))
+    return bridge.start
+
+
+def crossing_shapes(stream: Array, shape: Array, gap: Array, rise: Array) -> Array:
+    """The same for arrays."""
+    out = np.empty(shape.size)
+    _cross(stream, shape, gap, rise, out, np.empty(_ROOM))
+    return out
+
+
+@loop
+def _cross(stream: Array, shape: Array, gap: Array, rise: Array, out: Array, hand: Array) -> None:
+    """Bridges are narrowed side by side, and each that is done gives its lane to another."""
+    taken = held = 0
+    while held or taken < out.size:
+        while held < LANES and taken < out.size:
+            hand[_START + held], hand[_SHAPE + held] = 0.0, shape[taken]
+            hand[_GAP + held], hand[_RISE + held] = gap[taken], rise[taken]
+            hand[_SPLIT + held], hand[_OWNER + held] = next_uniform(stream, held), taken
+            held, taken = held + 1, taken + 1
+        for k in range(held):
+            bridge = _Bridge(
+                hand[_START + k],
+                hand[_SHAPE + k],
+                hand[_GAP + k],
+                hand[_RISE + k],
+                hand[_SPLIT + k],
+            )
+            bridge = _narrow(
+                bridge, next_uniform(stream, k), next_uniform(stream, k), next_uniform(stream, k)
+            )
+            hand[_START + k], hand[_SHAPE + k] = bridge.start, bridge.shape
+            hand[_GAP + k], hand[_RISE + k], hand[_SPLIT + k] = (
+                bridge.gap,
+                bridge.rise,
+                bridge.split,
+            )
+        for k in range(held - 1, -1, -1):
+            if not hand[_GAP + k] > 0:
+                out[int(hand[_OWNER + k])] = hand[_START + k]
+                held -= 1
+                for row in range(_START, _ROOM, LANES):
+                    hand[row + k] = hand[row + held]

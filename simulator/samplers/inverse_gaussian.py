@@ -4,52 +4,79 @@ import math
 
 import numpy as np
 
-from simulator.compiled import entry_point
-from simulator.samplers.elementary import exp
-from simulator.samplers.generator import Array, uniforms
-from simulator.samplers.variates import inverse_gaussian, normals
+from simulator.compiled import entry_point, inlined, loop
+from simulator.samplers.generator import Array, Values, uniforms
+from simulator.samplers.scalars import inverse_gaussian, normal, uniform
+from simulator.samplers.traits import Factor
+from simulator.samplers.variates import each, normals
 
+PACE, VARIANCE_POWER = Factor.LOGNORMAL, 3
 # The crossing is placed to within 2 ** -44 (6e-14) of the wait.
 _HALVINGS = 44
 
 
+@inlined
+def _rise(dispersion: float, mean: float, pace: float, deviate: float, choice: float) -> float:
+    return inverse_gaussian(mean * pace, dispersion * pace / mean, deviate, choice)
+
+
+@inlined
+def _bisect(
+    dispersion: float, half: float, gap: float, rise: float, deviate: float
+) -> tuple[float, float, float]:
+    """The half of a bridge that closes the gap: how far in it starts, its own gap and its rise.
+
+    The midpoint is an exact function of one normal number. `half` is the mean rise of each side.
+    """
+    stiffness = 4 * (half / dispersion) * (half / rise)
+    middle = rise * (1 + deviate / math.sqrt(deviate * deviate + stiffness)) / 2
+    if middle >= gap:
+        return 0.0, gap, middle
+    return half, gap - middle, rise - middle
+
+
+def draw_rise(
+    stream: Array, dispersion: float, mean: Values, pace: Values, size: int
+) -> tuple[Array, Array]:
+    rise = normals(stream, size)
+    _to_rises(dispersion, each(mean, size), each(pace, size), rise, uniforms(stream, size))
+    return rise, rise
+
+
+@loop
+def _to_rises(dispersion: float, mean: Array, pace: Array, rise: Array, choice: Array) -> None:
+    for i in range(rise.size):
+        rise[i] = _rise(dispersion, mean[i], pace[i], rise[i], choice[i])
+
+
+def draw_crossing(stream: Array, dispersion: float, mean: Array, gap: Array, rise: Array) -> Array:
+    start, width, gap, rise = np.zeros(gap.size), mean.copy(), gap.copy(), rise.copy()
+    for _ in range(_HALVINGS):
+        _bisect_all(dispersion, start, width, gap, rise, normals(stream, gap.size))
+    return start + width / 2
+
+
+@loop
+def _bisect_all(
+    dispersion: float, start: Array, width: Array, gap: Array, rise: Array, deviate: Array
+) -> None:
+    for i in range(start.size):
+        width[i] = half = width[i] / 2
+        skipped, gap[i], rise[i] = _bisect(dispersion, half, gap[i], rise[i], deviate[i])
+        start[i] += skipped
+
+
 @entry_point
-def draw_rise(stream: Array, parameters: Array, age: Array, wait: Array) -> tuple[Array, Array]:
-    drift, eta = parameters[0], parameters[1]
-    rise, choice = normals(stream, wait.size), uniforms(stream, wait.size)
-    for i in range(wait.size):
-        mean = drift * wait[i]
-        rise[i] = inverse_gaussian(mean, eta * mean**2, rise[i], choice[i])
+def one_rise(stream: Array, dispersion: float, mean: float, pace: float) -> tuple[float, float]:
+    rise = _rise(dispersion, mean, pace, normal(stream), uniform(stream))
     return rise, rise
 
 
 @entry_point
-def draw_crossing(
-    stream: Array, parameters: Array, age: Array, wait: Array, gap: Array, rise: Array
-) -> Array:
-    """Bisect the bridge, whose midpoint is an exact function of one normal number."""
-    drift, eta = parameters[0], parameters[1]
-    out, gap, rise, width = np.zeros(wait.size), gap.copy(), rise.copy(), 1.0
+def one_crossing(stream: Array, dispersion: float, mean: float, gap: float, rise: float) -> float:
+    start, width = 0.0, mean
     for _ in range(_HALVINGS):
-        normal, width = normals(stream, wait.size), width / 2
-        for i in range(wait.size):
-            stiffness = 4 * eta * (drift * wait[i] * width) ** 2 / rise[i]
-            middle = rise[i] * (1 + normal[i] / math.sqrt(normal[i] ** 2 + stiffness)) / 2
-            earlier = middle >= gap[i]
-            out[i] += 0.0 if earlier else width
-            gap[i] -= 0.0 if earlier else middle
-            rise[i] = middle if earlier else max(rise[i] - middle, gap[i])
-    return wait * (out + width / 2)
-
-
-@entry_point
-def draw_risk(stream: Array, parameters: Array, age: Array, wait: Array, gap: Array) -> Array:
-    drift, eta = parameters[0], parameters[1]
-    out, choice = normals(stream, wait.size), uniforms(stream, wait.size)
-    for i in range(wait.size):
-        mean = drift * wait[i]
-        faster = max(mean, gap[i])
-        rise, ratio = inverse_gaussian(faster, eta * mean**2, out[i], choice[i]), mean / faster
-        weight = exp(eta * (mean * (1 - ratio) - rise * (1 - ratio**2) / 2))
-        out[i] = weight if rise >= gap[i] else 0.0
-    return out
+        width /= 2
+        skipped, gap, rise = _bisect(dispersion, width, gap, rise, normal(stream))
+        start += skipped
+    return start + width / 2

@@ -1,108 +1,84 @@
-"""Exact draws from continuous laws, an array at a time, in loops that have no branches."""
+"""Exact normal and gamma draws, an array at a time, in loops that have no branches."""
 
 import math
 
 import numpy as np
 
-from simulator.compiled import compiled, inlined
+from simulator.compiled import loop
+from simulator.samplers import scalars
 from simulator.samplers.elementary import circle, exp, log
-from simulator.samplers.generator import Array, uniforms
-from simulator.samplers.selection import all_equal, places_of, take
+from simulator.samplers.generator import LANES, Array, Values, next_uniform, uniforms
 
 
-@compiled
+def each(values: Values, size: int) -> Array:
+    """An entry for each item, as compiled loops take it."""
+    return np.ascontiguousarray(values, float) if np.ndim(values) else np.full(size, float(values))
+
+
+def shared(values: Values) -> Array:
+    """The same, but a single entry if all are equal, so that constants are worked out once."""
+    values = each(values, 1)
+    equal = values.size > 1 and values[0] == values[-1] and (values == values[0]).all()
+    return values[:1] if equal else values
+
+
 def normals(stream: Array, size: int) -> Array:
-    """Standard normal numbers, by Box and Muller's method."""
-    half = (size + 1) // 2
-    out = uniforms(stream, 2 * half)
-    first, second = out[:half], out[half:]
-    for i in range(half):
-        radius = math.sqrt(-2 * log(first[i]))
-        cosine, sine = circle(second[i])
-        first[i], second[i] = radius * cosine, radius * sine
+    """Standard normal numbers."""
+    out = np.empty(size + size % 2)
+    fill_normals(stream, out)
     return out[:size]
 
 
-@inlined
-def _constants(shape: float) -> tuple[float, float]:
-    """Marsaglia and Tsang's d and c. A shape below 1 is raised by 1, which the callers undo."""
-    centre = shape + (shape < 1) - 1 / 3
-    return centre, 1 / math.sqrt(9 * centre)
+@loop
+def fill_normals(stream: Array, out: Array) -> None:
+    """Box and Muller's method, for an even number of them."""
+    for start in range(0, out.size, 2 * LANES):
+        part = out[start : start + 2 * LANES]
+        first, second = part[: part.size >> 1], part[part.size >> 1 :]
+        for lane in range(first.size):
+            first[lane], second[lane] = next_uniform(stream, lane), next_uniform(stream, lane)
+        for lane in range(first.size):
+            radius = math.sqrt(-2 * log(first[lane]))
+            cosine, sine = circle(second[lane])
+            first[lane], second[lane] = radius * cosine, radius * sine
 
 
-@inlined
-def _squeeze(centre: float, slope: float, normal: float, test: float) -> tuple[float, bool]:
-    """The proposal d(1 + w)³, where w is c times the normal, and whether it needs the full test.
-
-    The log of its chance is 3d(log(1 + w) − w + w²/2 − w³/3), and so at least
-    −3d·w⁴ / 4·min(1, 1 + w). That bound needs no logarithm and leaves few in doubt.
-    """
-    w = slope * normal
-    return centre * (1 + w) ** 3, 12 * (1 - test) * min(1.0, 1 + w) <= (normal * w) ** 2
-
-
-@compiled
-def _raised_gammas(stream: Array, shape: Array) -> Array:
-    normal, test = normals(stream, shape.size), uniforms(stream, shape.size)
-    out, doubtful = np.empty(shape.size), np.empty(shape.size, np.bool_)
-    if all_equal(shape):
-        centre, slope = _constants(shape[0])
-        for i in range(shape.size):
-            out[i], doubtful[i] = _squeeze(centre, slope, normal[i], test[i])
-    else:
-        for i in range(shape.size):
-            centre, slope = _constants(shape[i])
-            out[i], doubtful[i] = _squeeze(centre, slope, normal[i], test[i])
-    places = places_of(doubtful)
-    normal, test = take(normal, places), take(test, places)
-    while places.size:
-        again, rejected = take(shape, places), doubtful[: places.size]
-        for k in range(places.size):
-            centre, slope = _constants(again[k])
-            cube = max(1 + slope * normal[k], 1e-100) ** 3
-            again[k] = centre * cube
-            rejected[k] = log(test[k]) >= normal[k] ** 2 / 2 + centre * (1 - cube + log(cube))
-        left = 0
-        for k in range(places.size):
-            out[places[k]], places[left] = again[k], places[k]
-            left += rejected[k]
-        places, normal, test = places[:left], normals(stream, left), uniforms(stream, left)
+def gammas(stream: Array, shape: Values, size: int) -> Array:
+    """Gamma numbers of rate 1."""
+    shape, out = shared(shape), normals(stream, size)
+    _normals_to_gammas(stream, shape, out, np.empty(LANES), np.empty(LANES))
+    if size and shape.min() < 1:
+        _lower(each(shape if shape.size > 1 else shape[0], size), uniforms(stream, size), out)
     return out
 
 
-@inlined
-def _log_lowering(uniform: float, shape: float) -> float:
+@loop
+def _normals_to_gammas(stream: Array, shape: Array, out: Array, normal: Array, test: Array) -> None:
+    """A squeeze settles most, and the rest are taken one by one. The last two arrays are room."""
+    alike = shape.size == 1
+    for start in range(0, out.size, LANES):
+        part, shapes = out[start : start + LANES], shape if alike else shape[start:]
+        centre, slope = scalars.gamma_constants(shapes[0])
+        for lane in range(part.size):
+            normal[lane], test[lane] = part[lane], next_uniform(stream, lane)
+        doubts = 0
+        for lane in range(part.size):
+            d, c = (centre, slope) if alike else scalars.gamma_constants(shapes[lane])
+            part[lane] = drawn = scalars.squeezed(d, c, normal[lane], test[lane])
+            doubts += drawn == 0
+        lane = 0
+        while doubts:
+            while part[lane]:
+                lane += 1
+            own = shapes[0 if alike else lane]
+            d, c = scalars.gamma_constants(own)
+            drawn = scalars.tested(d, c, normal[lane], test[lane])
+            part[lane] = drawn or scalars.gamma(stream, own + (own < 1))
+            doubts -= 1
+
+
+@loop
+def _lower(shape: Array, uniform: Array, out: Array) -> None:
     """A gamma of shape a + 1 times U ** (1 / a) is a gamma of shape a."""
-    return log(uniform) / max(shape, 1e-300) if shape < 1 else 0.0
-
-
-@compiled
-def gammas(stream: Array, shape: Array) -> Array:
-    """A gamma number of rate 1 for each shape."""
-    out, small = _raised_gammas(stream, shape), 0
-    for i in range(shape.size):
-        small += shape[i] < 1
-    if small:
-        uniform = uniforms(stream, shape.size)
-        for i in range(shape.size):
-            out[i] *= exp(_log_lowering(uniform[i], shape[i]))
-    return out
-
-
-@compiled
-def betas(stream: Array, left: Array, right: Array) -> Array:
-    """A beta number for each pair of shapes. Logs keep tiny shapes from underflowing."""
-    out, other = _raised_gammas(stream, left), _raised_gammas(stream, right)
-    first, second = uniforms(stream, left.size), uniforms(stream, left.size)
-    for i in range(left.size):
-        lowering = _log_lowering(second[i], right[i]) - _log_lowering(first[i], left[i])
-        out[i] /= out[i] + other[i] * exp(min(lowering, 600.0))
-    return out
-
-
-@inlined
-def inverse_gaussian(mean: float, shape: float, normal: float, uniform: float) -> float:
-    """Michael, Schucany and Haas's transformation, in a form with no cancellation."""
-    half = mean * normal**2 / (2 * shape)
-    factor = 1 + half + math.sqrt(half * (half + 2))
-    return mean / factor if uniform * (1 + factor) <= factor else mean * factor
+    for i in range(out.size):
+        out[i] *= exp(log(uniform[i]) / shape[i]) if shape[i] < 1 else 1.0

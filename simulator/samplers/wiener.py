@@ -2,50 +2,61 @@
 
 import math
 
-from simulator.compiled import entry_point, inlined
-from simulator.samplers.elementary import exp, log
-from simulator.samplers.generator import Array, uniforms
-from simulator.samplers.variates import inverse_gaussian, normals
+from simulator.compiled import entry_point, inlined, loop
+from simulator.samplers.elementary import log
+from simulator.samplers.generator import Array, Values, uniforms
+from simulator.samplers.scalars import inverse_gaussian, normal, uniform
+from simulator.samplers.traits import Factor
+from simulator.samplers.variates import each, normals
+
+PACE, VARIANCE_POWER = Factor.LOGNORMAL, 0
 
 
 @inlined
-def _peak(rise: float, variance: float, uniform: float) -> float:
-    """The maximum of a Brownian bridge, by inversion."""
-    return (rise + math.sqrt(rise**2 - 2 * variance * log(uniform))) / 2
+def _rise(mean: float, variance: float, deviate: float, luck: float) -> tuple[float, float]:
+    """The peak is the maximum of a Brownian bridge, by inversion."""
+    rise = mean + math.sqrt(variance) * deviate
+    return rise, (rise + math.sqrt(rise * rise - 2 * variance * log(luck))) / 2
 
 
-@entry_point
-def draw_rise(stream: Array, parameters: Array, age: Array, wait: Array) -> tuple[Array, Array]:
-    drift, sigma = parameters[0], parameters[1]
-    rise, peak = normals(stream, wait.size), uniforms(stream, wait.size)
-    for i in range(wait.size):
-        variance = sigma**2 * wait[i]
-        rise[i] = drift * wait[i] + math.sqrt(variance) * rise[i]
-        peak[i] = _peak(rise[i], variance, peak[i])
+@inlined
+def _share(variance: float, gap: float, rise: float, deviate: float, choice: float) -> float:
+    """The time before a bridge's first touch, over the time after it, is inverse Gaussian."""
+    beyond = max(abs(rise - gap), 1e-15 * gap)
+    return 1 / (1 + 1 / inverse_gaussian(gap / beyond, variance / gap / beyond, deviate, choice))
+
+
+def draw_rise(
+    stream: Array, dispersion: float, mean: Values, pace: Values, size: int
+) -> tuple[Array, Array]:
+    rise, peak = normals(stream, size), uniforms(stream, size)
+    _to_rises(dispersion, each(mean, size), each(pace, size), rise, peak)
     return rise, peak
 
 
-@entry_point
-def draw_crossing(
-    stream: Array, parameters: Array, age: Array, wait: Array, gap: Array, rise: Array
-) -> Array:
-    """The time before a bridge's first touch, over the time after it, is inverse Gaussian."""
-    out, choice = normals(stream, wait.size), uniforms(stream, wait.size)
-    for i in range(wait.size):
-        mean = gap[i] / max(abs(rise[i] - gap[i]), 1e-15 * gap[i])
-        shape = (gap[i] / parameters[1]) ** 2 / wait[i]
-        out[i] = wait[i] / (1 + 1 / inverse_gaussian(mean, shape, out[i], choice[i]))
-    return out
+@loop
+def _to_rises(dispersion: float, mean: Array, pace: Array, rise: Array, peak: Array) -> None:
+    for i in range(rise.size):
+        rise[i], peak[i] = _rise(mean[i] * pace[i], mean[i] * dispersion, rise[i], peak[i])
+
+
+def draw_crossing(stream: Array, dispersion: float, mean: Array, gap: Array, rise: Array) -> Array:
+    share = normals(stream, gap.size)
+    _to_shares(mean * dispersion, gap, rise, share, uniforms(stream, gap.size))
+    return mean * share
+
+
+@loop
+def _to_shares(variance: Array, gap: Array, rise: Array, share: Array, choice: Array) -> None:
+    for i in range(share.size):
+        share[i] = _share(variance[i], gap[i], rise[i], share[i], choice[i])
 
 
 @entry_point
-def draw_risk(stream: Array, parameters: Array, age: Array, wait: Array, gap: Array) -> Array:
-    drift, sigma = parameters[0], parameters[1]
-    out, uniform = normals(stream, wait.size), uniforms(stream, wait.size)
-    for i in range(wait.size):
-        mean, variance = drift * wait[i], sigma**2 * wait[i]
-        faster = max(mean, gap[i])
-        rise = faster + math.sqrt(variance) * out[i]
-        weight = exp((faster - mean) * ((faster + mean) / 2 - rise) / variance)
-        out[i] = weight if _peak(rise, variance, uniform[i]) >= gap[i] else 0.0
-    return out
+def one_rise(stream: Array, dispersion: float, mean: float, pace: float) -> tuple[float, float]:
+    return _rise(mean * pace, mean * dispersion, normal(stream), uniform(stream))
+
+
+@entry_point
+def one_crossing(stream: Array, dispersion: float, mean: float, gap: float, rise: float) -> float:
+    return mean * _share(mean * dispersion, gap, rise, normal(stream), uniform(stream))

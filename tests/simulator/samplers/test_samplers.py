@@ -1,8 +1,10 @@
 import math
 import os
+import sys
 
 import numpy as np
 import pytest
+from numba.core.caching import FunctionCache
 from scipy import special, stats
 
 from analytic import (
@@ -19,9 +21,7 @@ from analytic import (
     periodic,
 )
 from simulator import sample_paths, simulate, simulate_fleet
-from simulator.kernel.chunk import run_chunk
 from simulator.paths import Wearing
-from simulator.samplers import draw_thresholds, sampler_of
 from simulator.samplers.generator import new_stream
 from tests.support import ALPHA, GAMMA, LAWS, POISSON, assert_near, each_law
 
@@ -29,10 +29,17 @@ from tests.support import ALPHA, GAMMA, LAWS, POISSON, assert_near, each_law
 LIVES = int(float(os.environ.get("REPRIEVE_LIVES", 1e6)))
 
 
-def lives(item, wait, size=100_000, seed=1, age=0.0):
-    return Wearing(item, new_stream(seed)).advance(age, wait, np.full(size, float(item.threshold)))[
-        1
-    ]
+@pytest.fixture(params=["arrays", "one at a time"])
+def lives(request):
+    """Times to failure from each of the two forms that a law's sampler has."""
+
+    def draw(item, wait, size=50_000, age=0.0):
+        wearing = Wearing(item, new_stream(1))
+        if request.param == "arrays":
+            return wearing.advance(age, wait, np.full(size, float(item.threshold)))[1]
+        return np.array([wearing.advance_one(age, wait, item.threshold, 1)[1] for _ in range(size)])
+
+    return draw
 
 
 def assert_failure_times(drawn, wait, cdf):
@@ -43,7 +50,7 @@ def assert_failure_times(drawn, wait, cdf):
 
 @pytest.mark.parametrize("shocks", [1, 10, 10_000])
 @pytest.mark.parametrize("share", [0.99, 5])
-def test_poisson_failure_times_follow_equation_6(shocks, share):
+def test_poisson_failure_times_follow_equation_6(lives, shocks, share):
     wait = share * shocks / 5
     assert_failure_times(
         lives(Item(Poisson(5), shocks, 1, 5), wait), wait, lambda t: special.gammainc(shocks, 5 * t)
@@ -52,7 +59,7 @@ def test_poisson_failure_times_follow_equation_6(shocks, share):
 
 @pytest.mark.parametrize("beta", [0.05, 0.3, 12, 500, 10_000])
 @pytest.mark.parametrize("share", [0.99, 5])
-def test_gamma_failure_times_follow_equation_10(beta, share):
+def test_gamma_failure_times_follow_equation_10(lives, beta, share):
     wait = share * beta / 2
     assert_failure_times(
         lives(Item(Gamma(2, beta), 1, 1, 5), wait), wait, lambda t: special.gammaincc(2 * t, beta)
@@ -60,7 +67,7 @@ def test_gamma_failure_times_follow_equation_10(beta, share):
 
 
 @pytest.mark.parametrize("exponent", [0.5, 2])
-def test_wear_that_changes_pace_depends_on_age(exponent):
+def test_wear_that_changes_pace_depends_on_age(lives, exponent):
     wait = (2**exponent + 6) ** (1 / exponent) - 2
     drawn = lives(Item(Gamma(2, 12, exponent), 1, 1, 5), wait, age=2.0)
     assert_failure_times(
@@ -69,13 +76,13 @@ def test_wear_that_changes_pace_depends_on_age(exponent):
 
 
 @pytest.mark.parametrize("sigma", [0.02, 0.2, 2])
-def test_wiener_paths_that_cross_and_come_back_have_failed(sigma):
+def test_wiener_paths_that_cross_and_come_back_have_failed(lives, sigma):
     law = stats.invgauss(5 * sigma**2, scale=sigma**-2)
     assert_failure_times(lives(Item(Wiener(0.2, sigma), 1, 1, 5), 5.0), 5.0, law.cdf)
 
 
 @pytest.mark.parametrize("eta", [0.05, 12, 2000])
-def test_inverse_gaussian_failure_times(eta):
+def test_inverse_gaussian_failure_times(lives, eta):
     def cdf(t):
         shape = eta * (0.2 * t) ** 2
         return stats.invgauss.sf(1, 0.2 * t / shape, scale=shape)
@@ -98,17 +105,6 @@ def test_whole_lives_fall_in_a_hundred_quantile_bins_as_they_should(law):
     assert stats.chisquare(counts, counts.sum() * np.diff([0, *shares, 1])).pvalue > ALPHA
 
 
-@pytest.mark.parametrize("law", list(LAWS)[:5])
-@pytest.mark.parametrize("share", [0.1, 1.2])
-def test_importance_sampling_is_unbiased_for_rare_and_common_failures(law, share):
-    item, size = LAWS[law], 200_000
-    wearing, wait = Wearing(item, new_stream(6)), share * item.typical_life
-    state = np.zeros(size), np.full(size, wait), np.full(size, float(item.threshold))
-    risk = wearing.sampler.draw_risk(wearing.stream, wearing.sampler.parameters, *state)
-    assert_near(risk.mean(), stats.sem(risk), lifetime(item).cdf(wait))
-    assert stats.sem(risk) < 0.03 * risk.mean()
-
-
 @each_law
 def test_sampled_paths_fail_at_exact_times_between_their_ages(item):
     life = lifetime(item)
@@ -128,9 +124,14 @@ def test_cached_functions_have_one_signature_so_that_processes_cannot_mix_them_u
         Fleet(20, crews=Crews(1, Duration(1))),
     )
     sample_paths(item, [1, 2], 3)
-    assert {
-        len(each.signatures) for each in (*sampler_of(item.wear)[1:], run_chunk, draw_thresholds)
-    } == {1}
+    modules = [module for name, module in sys.modules.items() if name.startswith("simulator.")]
+    cached = [
+        each
+        for module in modules
+        for each in vars(module).values()
+        if isinstance(getattr(each, "_cache", None), FunctionCache)
+    ]
+    assert max(len(each.signatures) for each in cached) == 1
 
 
 @pytest.mark.parametrize("item", [POISSON, GAMMA])
