@@ -85,3 +85,19 @@ def in_blocks(function: Callable[..., Array], size: int, *arrays: Array) -> Arra
     """A function of arrays of one length, taken so many entries at a time to bound memory."""
     starts = range(0, max(len(arrays[0]), 1), size)
     return np.concatenate([function(*(a[i : i + size] for a in arrays)) for i in starts])
+
+
+def interp_rows(x: Array, known_x: Array, known_y: Array) -> Array:
+    """`np.interp` for each row by itself. The known x are finite, and may repeat.
+
+    Several tables of y may be stacked along a first axis.
+    """
+    rows, size = np.arange(len(known_x))[:, None], known_x.shape[1]
+    x = np.clip(x, known_x[:, :1], known_x[:, -1:])
+    # Complex numbers sort by their real part first, so one search serves every row.
+    after = np.searchsorted((rows + 1j * known_x).ravel(), rows + 1j * x)
+    before = np.maximum(after - 1, rows * size)
+    xs, ys = known_x.ravel(), known_y.reshape(*known_y.shape[:-2], -1)
+    width = xs[after] - xs[before]
+    share = np.divide(x - xs[before], width, out=np.ones(width.shape), where=width > 0)
+    return ys[..., before] * (1 - share) + ys[..., after] * share

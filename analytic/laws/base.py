@@ -34,6 +34,10 @@ class Law(ABC, Generic[Wear]):
         return self
 
     @abstractmethod
+    def likeliest(self, age: Values) -> "KnownPaceLaw[Wear]":
+        """The law at the pace that is likeliest for a unit of this age."""
+
+    @abstractmethod
     def rise_logpdf(self, rise: Values, duration: Values, age: Values) -> Array:
         """Log of g, the density (or for counts the probability) of the rise."""
 
@@ -86,6 +90,9 @@ class KnownPaceLaw(Law[Wear]):
         super().__init__(wear)
         self.pace = pace
         self.dispersion = wear.dispersion * pace**self.scatter
+
+    def likeliest(self, age: Values) -> Self:
+        return self
 
     def mean(self, duration: Values, age: Values) -> Array:
         """The mean rise, kept above zero where a short duration is lost in rounding."""

@@ -42,6 +42,9 @@ class VariedLaw(Law[Wear]):
         seen = np.maximum(self._seen, 0) if self.wear.monotone else self._seen
         return np.where(np.greater(age, 0), seen, 0.0)
 
+    def likeliest(self, age: Values) -> KnownPaceLaw[Wear]:
+        return self._paced(self.factor(age).mode)
+
     def _paced(self, log_factor: Array) -> KnownPaceLaw[Any]:
         return self.known(self.wear, np.exp(self.sense * log_factor))
 

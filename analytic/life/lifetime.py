@@ -71,7 +71,7 @@ class Lifetime:
 
         The durations are the columns, and may differ from row to row.
         """
-        return self._cdf(durations, age, wear[:, None], ROUGH)
+        return self._cdf(durations, age, wear[..., None], ROUGH)
 
     def uptime(
         self, duration: Values, age: Values = 0.0, wear: Values = 0.0, discount: float = 0.0
@@ -118,23 +118,33 @@ class Lifetime:
         sd = np.sqrt((gap + law.dispersion) * law.dispersion)
         spread = law.time_to_rise(gap + sd, age) - law.time_to_rise(gap, age)
         if self.has_traits:
-            spread = (self._wears_out(0.5, age, wear) - self._wears_out(-0.5, age, wear))[()]
+            spread = (self.wears_out(0.5, age, wear) - self.wears_out(-0.5, age, wear))[()]
         if self.sudden:
             early, late = (self.sudden.duration(decay, age) for decay in (0.37, 1.18))
             spread = np.minimum(spread, late - early)
         return spread
 
-    def life_breaks(self, age: Values = 0.0, wear: Values = 0.0) -> Array:
-        """Durations, along a new last axis and up to the horizon, between which `sf` is smooth."""
-        age, wear = (values[..., None] for values in np.broadcast_arrays(age, wear))
-        breaks = self._wears_out(_LIFE_SCORES, age, wear)
+    def wears_out(self, score: Values, age: Values, wear: Values) -> Array:
+        """Roughly the time until wear causes a failure, at this normal score of that time."""
+        duration = self.item.wear.time_to_rise(self._closing_at(score, age, wear), age)
+        return np.maximum(duration, 1e-15 * age * np.exp(score))  # else lost in rounding
+
+    def life_breaks(self, age: Values = 0.0, wear: Values = 0.0, doubt: Values = 0.0) -> Array:
+        """Durations, along a new last axis and up to the horizon, between which `sf` is smooth.
+
+        `doubt` is the standard deviation of the wear, if that is not known.
+        """
+        age, wear, doubt = (values[..., None] for values in np.broadcast_arrays(age, wear, doubt))
+        if doubt.any():
+            wear = np.clip(wear - doubt * _LIFE_SCORES, self.floor, self.ceiling)
+        breaks = self.wears_out(_LIFE_SCORES, age, wear)
         if self.sudden is None:
             return breaks
         return with_decays(breaks, self.sudden.duration(DECAYS, age))
 
     def horizon(self, age: Values = 0.0, wear: Values = 0.0) -> Array:
         """A duration by which the item has all but surely failed."""
-        worn_out = self._wears_out(_LIFE_SCORES[-1], age, wear)
+        worn_out = self.wears_out(_LIFE_SCORES[-1], age, wear)
         if self.sudden is None:
             return worn_out
         return np.minimum(worn_out, self.sudden.duration(DECAYS[-1], age))
@@ -181,11 +191,6 @@ class Lifetime:
         gap = np.maximum(self.ceiling - wear, 1e-15 * self.ceiling)
         return self.law.given(wear).closing_at(score, age, gap)
 
-    def _wears_out(self, score: Values, age: Values, wear: Values) -> Array:
-        """The time until wear causes a failure at this score."""
-        duration = self.item.wear.time_to_rise(self._closing_at(score, age, wear), age)
-        return np.maximum(duration, 1e-15 * age * np.exp(score))  # else lost in rounding
-
     def _wear_breaks(self, duration: Array, age: float, edges: Array) -> Array:
         """Edges, and breaks toward the places where the risk of failure climbs steeply."""
         law = self.item.wear
@@ -225,7 +230,7 @@ class Lifetime:
         live = (row >= 0) & (duration > 0)
         duration, row = duration[live].astype(float), row[live]
         if (endless := np.isinf(duration)).any():
-            duration[endless] = 2 * self._wears_out(_LIFE_SCORES[-1], *states)[row[endless]]
+            duration[endless] = 2 * self.wears_out(_LIFE_SCORES[-1], *states)[row[endless]]
         if row.size:
             values[live] = formula(states, row, duration)
         return values[()]

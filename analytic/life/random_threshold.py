@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammaincc, gammainccinv, gammaincinv, ndtr, xlogy
 
 from analytic.life.curves import Precision
+from analytic.life.interpolation import interpolated
 from analytic.life.lifetime import Lifetime
 from analytic.model import Item
 from analytic.quadrature import Array, Values, gauss_legendre, in_blocks, panels
@@ -62,12 +63,20 @@ class RandomThresholdLifetime(Lifetime):
         if self.item.wear.monotone:
             return self.threshold_sf(wear)
 
-        def survival(age: Array, wear: Array) -> Array:
-            row, _, weights = self._possible(age, wear, np.empty((wear.size, 0)))
-            return np.bincount(row, weights, wear.size)
+        def log_survival(log_age: Array, wear: Array) -> Array:
+            row, _, weights = self._possible(np.exp(log_age), wear, np.empty((wear.size, 0)))
+            return np.log(np.bincount(row, weights, wear.size) + 1e-20)[:, None]
 
-        age, wear = np.broadcast_arrays(age, wear)
-        return in_blocks(survival, 10 * _BLOCK, age.ravel(), wear.ravel()).reshape(wear.shape)
+        age, wear = np.broadcast_arrays(np.maximum(age, 1e-30 * self.item.typical_life), wear)
+        if not wear.size:
+            return np.empty(wear.shape)
+        logs = interpolated(
+            partial(in_blocks, log_survival, 10 * _BLOCK),
+            [np.log(age).ravel(), wear.ravel()],
+            [6, 20],
+            lambda logs: 1e-6 * np.exp(-logs / 2),
+        )
+        return np.exp(np.minimum(logs, 0)).reshape(wear.shape)
 
     def _gap_at(self, score: Values, wear: Values) -> Array:
         """The gap at this score, among the thresholds above the wear."""

@@ -47,19 +47,3 @@ def pooled(life: Lifetime, wear: Array, mass: Array, edges: Array) -> tuple[Arra
     total, moment = np.bincount(cell, mass), np.bincount(cell, mass * wear)
     mean = moment[total > 0] / total[total > 0]
     return np.round(mean) if counts else mean, total[total > 0]
-
-
-def reading_edges(
-    life: Lifetime, age: float, bands: int, below: float = np.inf, error: float = 0.0
-) -> Array:
-    """Edges of about this many equal bands over the readings, short of `below`, that may occur."""
-    law = life.item.wear
-    mean = law.mean_rise(age)
-    sd = np.sqrt(mean * law.dispersion)
-    highest = min(life.ceiling, life.item.threshold + 3 * life.item.threshold_sd)
-    high = min(min(mean + 5 * sd + 6 * law.dispersion, highest) + 3 * error, below)
-    low = max(min(mean, high) - 4.5 * sd, life.floor) - 3 * error
-    edges = np.linspace(low, high, bands + 1)[1:-1]
-    if law.counts and error == 0:
-        edges = np.unique(np.ceil(edges))
-    return edges[(low < edges) & (edges < high)]

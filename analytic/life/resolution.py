@@ -25,8 +25,7 @@ def telling_wears(item: Item, law: Law[Any], ceiling: float, age: float) -> Arra
         return np.empty(0)
     probes = low + (high - low) * _PROBES
     wear = (probes[1:] + probes[:-1]) / 2
-    pace = np.exp(law.sense * law.given(wear).factor(age).mode)
-    dispersion = law.known(item.wear, pace).dispersion
+    dispersion = law.given(wear).likeliest(age).dispersion
     gap = np.maximum(item.threshold - wear, 0) + dispersion
     by_chance = dispersion * (wear + dispersion) * gap / (wear + gap)
     blur = np.sqrt(by_chance + (item.threshold_sd * wear / item.threshold) ** 2)
