@@ -14,7 +14,7 @@ from analytic.quadrature import Array
 MAX_UNITS = 100_000
 #: Only so many of a unit's latest readings are used.
 MAX_READINGS = 1_000
-WORKING, *ENDED = STATUSES = ("working", "failed", "removed")
+WORKING, ENDED = "working", ("failed", "removed")
 
 
 def one_row_each(readings: pd.DataFrame) -> pd.DataFrame:
@@ -34,7 +34,7 @@ def one_row_each(readings: pd.DataFrame) -> pd.DataFrame:
     rows["age"] = _numbers(rows, "age", 0, ", 0 or more")
     rows["age_now"] = _numbers(rows, "age_now", rows["age"], ", no less than its age")
     for status in rows["status"].unique():
-        one_of("status", status, STATUSES)
+        one_of("status", status, (WORKING, *ENDED))
     given = readings["history"] if "history" in readings else [()] * len(rows)
     rows["history"] = [
         _ending_with(history, latest)

@@ -6,11 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from reprieve.cli.options import ItemFlags, Json, KindName, takes_hints, takes_item
-from reprieve.cli.terminal import say, show_json, show_table, warn
-from reprieve.files.writing import writable_file, write_table
-from reprieve.formatting import labelled, number, percent
-
-_MOST_ROWS = 200
+from reprieve.cli.terminal import show, show_json, warn
+from reprieve.files.writing import writable_file
 
 
 @takes_hints(skip=("resolution",))
@@ -19,80 +16,47 @@ def command(
     item: ItemFlags,
     hints: dict[str, Any],
     readings: Annotated[
-        str | None,
+        list[str] | None,
         typer.Argument(
-            metavar="READINGS", help="A file of units, ages and readings, or example-readings."
+            metavar="READINGS...", help="Files of units, ages and readings, or example-readings."
         ),
     ] = None,
     today: Annotated[
         str | None, typer.Option(metavar="DATE", help="Advise as of this date.")
     ] = None,
     kind: KindName = None,
-    out: Annotated[Path | None, typer.Option(help="Write the advice as CSV.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the advice, as CSV or .xlsx.")] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(help="Draw each unit's path and forecast, as .png, .pdf or .svg."),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Say what to do with each unit in service, most urgent first."""
-    from analytic import advise, plan
-    from reprieve.jobs.subject import fleet_notes
-    from reprieve.records.latest import read_readings
+    from reprieve.jobs.advise import advice_for
+    from reprieve.present.advise import describe_advice
 
-    if readings is None:  # the item is all flags, so the one argument is the readings
+    if not readings:  # the item is all flags, so the one argument is the readings
         if item.source is None or "process" not in item.values:
             raise ValueError("advise needs a scenario and then a file of readings")
-        readings, item = item.source, ItemFlags(None, item.values)
+        readings, item = [item.source], ItemFlags(None, item.values)
     scenario = item.scenario()
-    chosen, units = scenario.without_fleet().kind(kind), scenario.units
-    if out and writable_file(out).resolve() == Path(readings).resolve():
-        raise ValueError(f"{out} is the readings file, which would be overwritten")
-    latest = read_readings(readings, units, today, **hints)
-    planned = plan(chosen.item, chosen.policy)
-    advice = advise(planned, latest)
-    advice.insert(2, "reading", units.reading(advice["wear"]))
-    for note in latest.attrs["notes"]:
-        warn(note)
-    for note in fleet_notes(scenario):
+    if plot:
+        from reprieve.present.plots.advise import advice_figure
+        from reprieve.present.plots.style import check_format, save_figure
+
+        check_format(writable_file(plot).suffix.lstrip(".").lower())
+    sources = readings if len(readings) > 1 else readings[0]
+    advice = advice_for(scenario, sources, kind=kind, today=today, out=out, **hints)
+    if plot:
+        save_figure(advice_figure(advice), plot)
+    for warning in advice.warnings:
+        warn(warning)
+    for note in advice.left_out:
         warn(note, "Note")
-    if out:
-        write_table(out, advice, digits=6)
-        warn(str(out), "Saved")
     if json:
-        show_json({"policy": planned.policy, "units": advice.to_dict("records")})
-        return
-    counts = advice["action"].value_counts()
-    say(
-        (
-            f"Of {len(advice):,} units under the {planned.policy} policy, "
-            f"{counts.get('replace now', 0):,} should be replaced now."
-        ),
-        "bold",
-    )
-    rows = [
-        (
-            row.unit,
-            _action(row),
-            number(row.age_now),
-            number(row.reading, 5),
-            percent(row.risk) if row.time_left else "–",
-            " / ".join(number(life, 3) for life in (row.life_p10, row.life_p50, row.life_p90)),
-        )
-        for row in advice.head(_MOST_ROWS).itertuples()
-    ]
-    show_table(
-        ("Unit", "What to do", labelled("Age", units.time), "Reading", "Risk", "Life left"),
-        rows,
-        text_columns=2,
-    )
-    say(
-        "Risk is the chance of failing before then. Life left is the 10th, 50th and 90th "
-        "percentile."
-    )
-    if len(advice) > _MOST_ROWS:
-        say(f"These are the first {_MOST_ROWS}; --out writes them all.")
-
-
-def _action(row: Any) -> str:
-    if row.basis == "worn out":
-        return "replace now: past the threshold"
-    if row.action in ("keep until", "inspect at"):
-        return f"{row.action} {number(row.due_age)}" if row.time_left else "inspect now"
-    return row.action
+        show_json(advice.document())
+    else:
+        show(describe_advice(advice))
+    for path in filter(None, (out, plot)):
+        warn(str(path), "Saved")
