@@ -1,14 +1,19 @@
 """Free continuous monitoring: the floor under every policy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from analytic.costing.curves import RiskCurves
+from analytic.costing.pricing import Price, Pricing
 from analytic.life.lifetime import Lifetime
 from analytic.life.random_threshold import RandomThresholdLifetime, lifetime
+from analytic.life.readings import pooled
 from analytic.model import Item
-from analytic.quadrature import GRADING, Array, gauss_legendre
+from analytic.quadrature import Array, gauss_legendre
+
+_HALVINGS, _PANELS = 30, 24
 
 
 @dataclass(frozen=True)
@@ -22,10 +27,25 @@ class Monitoring:
 def continuous_monitoring(item: Item) -> Monitoring:
     """The cost rate if wear were always known, exactly and for nothing.
 
-    It is exact, except that for wear that slows with age it is a lower bound.
+    It is exact if an item that is not worth keeping never becomes so again, and else a lower bound.
     """
-    life = lifetime(item)
-    return _with_jumps(life) if item.wear.monotone else _without_jumps(life)
+    life = lifetime(replace(item, hidden_failures=False))
+    operated = item.sudden_scale or item.replacement_delay or item.discount_rate
+    if item.wear.monotone or item.wear.power != 1 or item.unit_spread or operated:
+        floor = _Watch(life).floor()
+    else:
+        floor = _without_jumps(life)
+    if item.hidden_failures and item.downtime_cost < floor.cost_rate + _interest(item):
+        # Downtime is so cheap that a failed item is best left in place, as a blind policy may do.
+        pricing = Pricing(item)
+        left = pricing.replacing(np.inf, pricing.outlook(life))
+        return Monitoring(min(floor.cost_rate, float(pricing.rate(left.cost, left.time))), None)
+    return floor
+
+
+def _interest(item: Item) -> float:
+    """What putting off the cost of a failure is worth, per unit time."""
+    return item.discount_rate * item.failure_cost
 
 
 def _without_jumps(life: Lifetime) -> Monitoring:
@@ -46,57 +66,97 @@ def _without_jumps(life: Lifetime) -> Monitoring:
     return Monitoring(float(best.fun), float(best.x))
 
 
-def _with_jumps(life: Lifetime) -> Monitoring:
-    """Keep the item while its risk per unit time is below the cost rate; iterate on that rate."""
-    item, law = life.item, life.item.wear
-    rate = item.failure_cost / life.mean
-    for _ in range(60):
-        ages, weights = _age_rule(life, rate)
-        level_ages = np.zeros(1) if law.power == 1 else ages  # steady wear has one level
-        levels = np.broadcast_to(_levels(life, level_ages, rate), ages.shape)
-        failures = time = 0.0
-        for level in np.unique(levels):
-            chosen = levels == level
-            seen = life.survivors(ages[chosen], edges=[level], order=5)
-            kept = seen.wear < level
-            mass, age = (seen.mass * weights[chosen][seen.source])[kept], ages[chosen][seen.source]
-            failures += mass @ _jump_rate(life, age[kept], seen.wear[kept])
-            time += mass.sum()
-        better = (item.replacement_cost + item.penalty * min(failures, 1)) / max(time, 1e-300)
-        settled, rate = better > rate * (1 - 1e-6), min(rate, better)
-        if settled:
-            break
-    return Monitoring(float(rate), float(levels[0]) if law.power == 1 else None)
+class _Watch:
+    """Keeps an item for just as long as putting off the call costs less than the time is worth.
 
+    A cycle then costs what calling at once does, plus that net cost wherever the item is kept.
+    """
 
-def _age_rule(life: Lifetime, rate: float) -> tuple[Array, Array]:
-    """Quadrature over the ages at which an item may be worth keeping."""
-    law = life.item.wear
-    early, late = life.rise_span(0.0)
-    if law.power > 1:  # from some age on, even an unworn item is too risky
-        risk = life.item.penalty * _jump_rate(life, np.ones(1), np.zeros(1))[0] + 1e-300
-        log_age = (np.log(rate) - np.log(risk)) / (law.power - 1)
-        late = np.exp(min(np.log(late), np.log(law.mean_rate) + law.power * log_age))
-    rises = np.union1d(np.linspace(0, late, 24), np.linspace(min(early, late), late, 16))
-    breaks = law.time_to_rise(np.union1d(rises, late / 23 * GRADING[4:]))
-    ages, weights = gauss_legendre(breaks[:-1], breaks[1:], 5)
-    return ages.ravel(), weights.ravel()
+    def __init__(self, life: Lifetime) -> None:
+        self.life, self.item, self.pricing = life, life.item, Pricing(life.item)
+        self._knots = RiskCurves(life, 0.0, np.zeros(1)).knots
+        self._bulk = life.quantile(0.99)
 
+    def floor(self) -> Monitoring:
+        """The rate of what is kept at a trial rate is the next trial."""
+        pricing, new = self.pricing, self.pricing.outlook(self.life)
+        at_once, never = pricing.replacing(0.0, new), pricing.replacing(np.inf, new)
+        rate = float(pricing.rate(never.cost, never.time))
+        for _ in range(60):
+            ages, weights = self._age_rule(rate)
+            levels = self._levels(np.zeros(1) if self.life.ageless else ages, rate)
+            cost, time = self._kept(ages, weights, np.broadcast_to(levels, ages.shape), rate)
+            better = float(pricing.rate(at_once.cost + cost, at_once.time + time))
+            settled, rate = better > rate * (1 - 1e-5), min(rate, better)
+            if settled:
+                break
+        return Monitoring(rate, float(levels[0]) if self.life.ageless else None)
 
-def _jump_rate(life: Lifetime, age: Array, wear: Array) -> Array:
-    """How often wear jumps from here past the threshold."""
-    law = life.item.wear
-    rise = 1e-8 * min(law.dispersion, life.item.threshold)
-    pace = law.mean_rate * law.power * age ** (law.power - 1)
-    return life.cdf(law.time_to_rise(rise), 0.0, wear) / rise * pace
+    def _kept(self, ages: Array, weights: Array, levels: Array, rate: float) -> Array:
+        """The cost and the time that keeping items adds to a cycle."""
+        # Ages whose levels lie close share their breaks, so that few passes are needed.
+        groups = np.array_split(np.arange(ages.size), 1 if self.life.ageless else ages.size // 12)
+        parts = []
+        for group in groups:
+            seen = self.life.survivors(ages[group], edges=np.unique(levels[group]), order=4)
+            parts.append((group[seen.source], seen.wear, seen.mass))
+        source, wear, mass = map(np.concatenate, zip(*parts, strict=True))
+        age, mass = ages[source], mass * (weights * self.pricing.discount(ages))[source]
+        if self.life.ageless:  # equal wears have one price, so few prices are needed
+            wear, mass = pooled(self.life, wear, mass, self._cells(levels[0]))
+            age = np.zeros(wear.size)
+        price = self._deferring(age, wear)
+        return np.stack([price.cost, price.time]) @ (mass * (price.net(rate) < 0))
 
+    def _cells(self, level: float) -> Array:
+        """Narrow cells of wear, which crowd on both sides of the level."""
+        life = self.life
+        nearest = min(self.item.wear.dispersion, level or life.ceiling) / 1000
+        distances = np.geomspace(nearest, life.ceiling - life.floor, 300)
+        return level + np.concatenate([-distances[::-1], [0], distances])
 
-def _levels(life: Lifetime, ages: Array, rate: float) -> Array:
-    """At each age, the least wear at which the risk per unit time is above `rate`."""
-    low, high = np.zeros(ages.size), np.full(ages.size, life.ceiling)
-    for _ in range(40):
-        middle = (low + high) / 2
-        wear = np.floor(middle) if life.item.wear.counts else middle
-        risky = life.item.penalty * _jump_rate(life, ages, wear) > rate
-        low, high = np.where(risky, low, middle), np.where(risky, middle, high)
-    return np.round(high) if life.item.wear.counts else high
+    def _deferring(self, age: Array, wear: Array) -> Price:
+        """The price, per unit time, of putting off the call for an item of this age and wear."""
+        life, law, delay = self.life, self.item.wear, self.item.replacement_delay
+        if delay:
+            return self.pricing.deferring(life.cdf(delay, age, wear), life.pdf(delay, age, wear))
+        age = np.full(np.shape(wear), self._bulk) if life.ageless else age
+        instant = 1e-8 * np.minimum(law.time_to_rise(min(law.dispersion, life.ceiling), age), age)
+        instant = np.maximum(instant, 1e-10 * age)
+        # A continuous path is caught as it reaches its threshold, which this bound takes as known.
+        failed = life.sudden.decay(instant, age) if life.sudden else np.zeros(instant.shape)
+        failed = life.cdf(instant, age, wear) if law.monotone else failed
+        return self.pricing.deferring(np.zeros(failed.shape), failed / instant)
+
+    def _too_risky(self, age: Array, wear: Array, rate: float) -> Array:
+        doomed = self.life.cdf(self.item.replacement_delay, age, wear) > 0.5
+        return doomed | (self._deferring(age, wear).net(rate) > 0)
+
+    def _levels(self, ages: Array, rate: float) -> Array:
+        """At each age, the least wear at which an item is not worth keeping."""
+        counts = self.item.wear.counts
+        low, high = np.zeros(ages.size), np.full(ages.size, self.life.ceiling)
+        for _ in range(_HALVINGS if self.life.ageless else _HALVINGS * 2 // 3):
+            middle = (low + high) / 2
+            risky = self._too_risky(ages, np.floor(middle) if counts else middle, rate)
+            low, high = np.where(risky, low, middle), np.where(risky, middle, high)
+        return np.round(high) if counts else high
+
+    def _age_rule(self, rate: float) -> tuple[Array, Array]:
+        """Quadrature over the ages at which an item may be worth keeping."""
+        knots = self._knots
+        calls = knots[::2] - self.item.replacement_delay
+        evenly = np.linspace(0, self._oldest(rate), _PANELS)
+        breaks = np.unique(np.concatenate([calls[calls > 0], knots[-1:], evenly]))
+        ages, weights = gauss_legendre(breaks[:-1], breaks[1:], 4)
+        return ages.ravel(), weights.ravel()
+
+    def _oldest(self, rate: float) -> float:
+        """The age from which even an unworn item is too risky, or else one that few reach."""
+        ages = np.append(self._knots[self._knots < self._bulk], self._bulk)
+        for _ in range(3):
+            safe = np.flatnonzero(~self._too_risky(ages, np.zeros(ages.size), rate))
+            if not safe.size or safe[-1] == ages.size - 1:
+                break
+            ages = np.linspace(ages[safe[-1]], ages[safe[-1] + 1], _PANELS)
+        return float(ages[-1])

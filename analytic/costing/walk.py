@@ -53,12 +53,18 @@ class Walk:
         layouts = [known.setdefault((r.edges, r.steps), len(known)) for r in table.rules]
         self._layout = np.array(layouts, dtype=int)
         examples = [layouts.index(layout) for layout in range(len(known))]
-        self._first_band = [self._missed[k] - len(table.rules[k].steps) for k in examples]
+        #: For each layout, the number of its first band's step.
+        self.first_band = [self._missed[k] - len(table.rules[k].steps) for k in examples]
+        self.ages = table.inspection_ages
         #: Whether some rule applies at more than one age.
-        self.recurs = None in table.inspection_ages.values()
+        self.recurs = None in self.ages.values()
         #: For each layout: its edges, and whether no further inspection follows a reading.
         self.edges = [np.array(table.rules[k].edges) for k in examples]
         self.last = [all(step.rule is None for step in table.rules[k].steps) for k in examples]
+
+    def rules_with(self, layout: int) -> list[int]:
+        """The numbers of the rules that have this layout."""
+        return np.flatnonzero(self._layout == layout).tolist()
 
     def worth(self, age: float) -> Array:
         """What each total that is counted from this age adds to the cycle's."""
@@ -66,7 +72,7 @@ class Walk:
 
     def from_new(self) -> tuple[Array, list[tuple[int, float, float]]]:
         """Totals up to the first reading, and the layout, age and chance of each such reading."""
-        totals, arrivals = self._follow(np.zeros(1, dtype=int), 0.0, np.zeros(1))
+        totals, arrivals = self.follow(np.zeros(1, dtype=int), 0.0, np.zeros(1))
         return totals[0], list(zip(*(column.tolist() for column in arrivals[1:]), strict=True))
 
     def from_reading(self, layout: int, age: float, wear: Array) -> tuple[Array, Arrivals]:
@@ -74,7 +80,7 @@ class Walk:
         chances = band_chances(wear, self.edges[layout], self.life.item.reading_error)
         band, node = np.nonzero(chances > _NEGLIGIBLE)
         chance = chances[band, node]
-        each, arrivals = self._follow(self._first_band[layout] + band, age, wear[node])
+        each, arrivals = self.follow(self.first_band[layout] + band, age, wear[node])
         totals = np.zeros((wear.size, COUNTED))
         np.add.at(totals, node, chance[:, None] * each)
         source = arrivals.source
@@ -82,7 +88,8 @@ class Walk:
             source=node[source], chance=arrivals.chance * chance[source]
         )
 
-    def _follow(self, step: Array, age: float, wear: Array) -> tuple[Array, Arrivals]:
+    def follow(self, step: Array, age: float, wear: Array) -> tuple[Array, Arrivals]:
+        """The same for each pair of a true wear and a step, numbered as in the table's `steps`."""
         # A miss reveals nothing, so every later moment is reached straight from the last reading.
         availability = self.life.item.availability
         totals, arrivals = np.zeros((step.size, COUNTED)), []

@@ -1,56 +1,83 @@
 """A fine table in a few rounded bands, for the shop floor."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from analytic.costing.timing import Timing
 from analytic.life.lifetime import Lifetime
 from analytic.life.random_threshold import lifetime
-from analytic.life.readings import band_chances, inspected
-from analytic.model import DecisionTable, Item, Rule, Step, whole
+from analytic.model import DecisionTable, Item, Policy, Rule, Step, whole
 from analytic.policies.bands import merged
+from analytic.policies.planner import evaluated
+from analytic.policies.regret import Regret, regrets
 from analytic.quadrature import Array
 
-_MISSES = 8  # in a row, that are followed when two steps are compared
+_PRICE_RISES, _HALVINGS = 8, 3
 
 
-def rounded(item: Item, table: DecisionTable, bands: int = 7) -> DecisionTable:
+def rounded(
+    item: Item, table: DecisionTable, bands: int = 7, policy: Policy | None = None
+) -> DecisionTable:
     """A table like this one, with round numbers and at most so many bands in each rule.
 
-    `evaluate` it to see what the rounding costs.
+    It keeps to those limits of the `policy` that the table meets; if no rounding can, it is the
+    table itself. `evaluate` it to see what the rounding costs.
     """
     whole("bands", bands, 2, 100)
-    life, law = lifetime(item), item.wear
-    time_digits = _decimals(min(float(life.spread()), table.first.wait))
-    scatter = min(math.sqrt(item.threshold * law.dispersion), item.threshold)
-    wear_digits = 0 if law.counts and not item.reading_error else _decimals(scatter)
+    life, policy = lifetime(item), policy or Policy()
+    digits = _Digits(life, table, policy)
+    tidy = _rewritten(table, digits.step)
+    fine = any(len(rule.steps) > 2 for rule in tidy.rules)
+    losses = regrets(life, tidy) if fine else {}
 
-    def tidy(step: Step) -> Step:
-        if step.wait == math.inf:
+    def coarse(risk_price: float) -> DecisionTable:
+        layouts = {
+            (rule.edges, rule.steps): _coarsened(rule, regret, bands, risk_price)
+            for rule, regret in losses.items()
+        }
+        rules = (
+            replace(digits.rule(layouts.get((rule.edges, rule.steps), rule)), missed=rule.missed)
+            for rule in tidy.rules
+        )
+        return _pruned(DecisionTable(tidy.first, tuple(rules)))
+
+    if policy.max_risk is None:
+        return coarse(0.0)
+    cap = max(policy.max_risk, evaluated(item, table).failure_share)
+    return _within_risk(item, coarse, cap) or table
+
+
+class _Digits:
+    """Rounds waits and edges to a tenth of the scales on which they matter."""
+
+    def __init__(self, life: Lifetime, table: DecisionTable, policy: Policy) -> None:
+        item, self.law, self.timing = life.item, life.item.wear, Timing.of(policy)
+        self.time = _decimals(min(float(life.spread()), table.first.wait))
+        scatter = min(math.sqrt(item.threshold * self.law.dispersion), item.threshold)
+        self.wear = 0 if self.law.counts and not item.reading_error else _decimals(scatter)
+
+    def step(self, step: Step) -> Step:
+        """The step with a round wait."""
+        wait, inspects = step.wait, step.rule is not None
+        # Inspections at round ages stay there, or the routes to one rule would no longer meet.
+        settled = inspects and wait == round(wait, self.time + 2)
+        if wait == math.inf or settled or self.timing.step:
             return step
-        wait = round(step.wait, time_digits + (step.wait < 5 * 10.0**-time_digits))
-        return replace(step, wait=wait if wait or step.rule is None else float(f"{step.wait:.1g}"))
+        digits = self.time + (wait < 10 * 10.0**-self.time)
+        wait = round(wait, digits) or (float(f"{wait:.1g}") if inspects else 0.0)
+        return replace(step, wait=min(wait, self.timing.longest))
 
-    def tidy_edge(edge: float) -> float:
+    def rule(self, rule: Rule) -> Rule:
+        """The rule with round edges."""
         # Wear that never falls may crowd just above zero, where an edge must not vanish.
-        return round(edge, wear_digits) or (float(f"{edge:.1g}") if law.monotone else 0.0)
-
-    def coarsen(rule: Rule) -> Rule:
-        if not rule.edges:
-            return Rule((), (tidy(rule.steps[0]),))
-        choices = list(dict.fromkeys(map(tidy, rule.steps)))
-        starts, chosen = _partition(_losses(life, table, rule, choices), bands)
-        edges = np.array([tidy_edge(rule.edges[start - 1]) for start in starts[1:]])
-        distinct = np.diff(edges, prepend=-np.inf) > 0
-        return merged(edges[distinct], [choices[k] for k in chosen[np.append(distinct, True)]])
-
-    layouts = {(rule.edges, rule.steps): rule for rule in table.rules}
-    coarse = {layout: coarsen(rule) for layout, rule in layouts.items()}
-    rules = [
-        replace(coarse[each.edges, each.steps], missed=tidy(each.missed)) for each in table.rules
-    ]
-    return DecisionTable(tidy(table.first), tuple(rules))
+        edges = np.array(
+            [round(at, self.wear) or float(f"{at:.1g}") * self.law.monotone for at in rule.edges]
+        )
+        distinct = np.flatnonzero(np.diff(edges, prepend=-np.inf) > 0)
+        return merged(edges[distinct], [*(rule.steps[k] for k in distinct), rule.steps[-1]])
 
 
 def _decimals(scale: float) -> int:
@@ -58,45 +85,67 @@ def _decimals(scale: float) -> int:
     return 1 - math.floor(math.log10(scale))
 
 
-def _times(item: Item, table: DecisionTable, step: Step) -> list[float]:
-    """When a step ends, and when each later one would if inspection after inspection is missed."""
-    times = [min(step.wait, 3 * item.typical_life)]
-    for _ in range(_MISSES):
-        step = Step(0.0) if step.rule is None else table.rules[step.rule].missed
-        times.append(times[-1] + min(step.wait, 3 * item.typical_life))
-    return times
+def _rewritten(table: DecisionTable, change: Callable[[Step], Step]) -> DecisionTable:
+    """The table with each step changed."""
+    rules = (
+        replace(merged(rule.edges, [*map(change, rule.steps)]), missed=change(rule.missed))
+        for rule in table.rules
+    )
+    return DecisionTable(change(table.first), tuple(rules))
 
 
-def _losses(life: Lifetime, table: DecisionTable, rule: Rule, choices: list[Step]) -> Array:
-    """Roughly what each band (rows) loses by taking each choice in place of its own step.
+def _pruned(table: DecisionTable) -> DecisionTable:
+    """The table without the rules that no step leads to any more."""
+    kept = sorted(table.inspection_ages)
+    rules = tuple(table.rules[number] for number in kept)
+    numbers: dict[int | None, int] = {old: new for new, old in enumerate(kept)}
 
-    Acting early wastes life in proportion, while the risk of acting late grows exponentially.
-    """
-    item, age = life.item, min(table.first.wait, life.item.typical_life)
-    seen = inspected(life, age, rule.edges)
-    weights = band_chances(seen.wear, rule.edges, item.reading_error) @ seen.mass
-    recurs = any(step.rule is not None for step in rule.steps)
-    weights += (1 if recurs else 1e-9) / weights.size
-    blur = item.wear.time_to_rise(item.reading_error + item.threshold_sd, age)
-    scale = (
-        np.hypot(life.spread(age, np.array([*rule.edges, rule.edges[-1]])), blur)[:, None, None] / 3
+    def renumbered(step: Step) -> Step:
+        return Step(step.wait, numbers.get(step.rule))
+
+    return DecisionTable(
+        renumbered(table.first),
+        tuple(Rule(r.edges, tuple(map(renumbered, r.steps)), renumbered(r.missed)) for r in rules),
     )
 
-    own, other = (
-        np.array([_times(item, table, s) for s in steps]) for steps in (rule.steps, choices)
-    )
-    if not item.wear.monotone:  # with no jumps, risk near the threshold climbs from nothing
-        scale = np.minimum(scale, (own[:, :1, None] + blur + scale / 100) / 3)
-    late = np.minimum((other - own[:, None]) / scale, 25)
-    losses = scale * (np.expm1(late) - late) @ (1 - item.availability) ** np.arange(_MISSES + 1)
-    own_kind, other_kind = (
-        np.array([s.rule is None for s in steps]) for steps in (rule.steps, choices)
-    )
-    losses[~own_kind] /= 10  # much less hangs on when to look again than on when to replace
-    losses = weights[:, None] * (losses + scale[:, 0] * (own_kind[:, None] != other_kind))
-    if rule.steps[-1].wait == 0:  # however rare, the most worn items are still replaced at once
-        losses[-1, other[:, 0] > 0] = np.inf
-    return losses
+
+def _coarsened(rule: Rule, regret: Regret, bands: int, risk_price: float) -> Rule:
+    """The rule in so many bands that strays least from it."""
+    # A gain counts as a loss too, since the aim is the same policy and not a better one.
+    losses = np.abs(regret.net_cost)
+    waits = np.array([step.wait for step in rule.steps])
+    replacing = np.flatnonzero([step.rule is None for step in rule.steps])
+    by_wait = replacing[np.argsort(waits[replacing])]
+    for place, band in enumerate(by_wait):  # a wait that is further from a band's own is no better
+        for further in (by_wait[place:], by_wait[place::-1]):
+            losses[band, further] = np.maximum.accumulate(losses[band, further])
+    losses += risk_price * regret.failures
+    if waits[-1] == 0:  # however rare, the most worn items are still replaced at once
+        losses[-1, waits > 0] = np.inf
+    starts, chosen = _partition(losses, bands)
+    return merged([rule.edges[start - 1] for start in starts[1:]], [rule.steps[k] for k in chosen])
+
+
+def _within_risk(
+    item: Item, coarse: Callable[[float], DecisionTable], cap: float
+) -> DecisionTable | None:
+    """The coarse table with about the least price on failure that keeps it within the cap."""
+
+    def meets(price: float) -> bool:
+        return evaluated(item, coarse(price)).failure_share <= cap
+
+    scale = item.replacement_cost / max(cap, 1e-12) / 100
+    low = 0.0
+    for high in (0.0, *(scale * 3.0 ** np.arange(_PRICE_RISES))):
+        if meets(high):
+            break
+        low = high
+    else:
+        return None
+    for _ in range(_HALVINGS if high else 0):
+        middle = (low + high) / 2
+        low, high = (low, middle) if meets(middle) else (middle, high)
+    return coarse(high)
 
 
 def _partition(losses: Array, groups: int) -> tuple[Array, Array]:
