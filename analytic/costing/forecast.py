@@ -1,19 +1,18 @@
 """The price of each possible wait, tabulated for searches."""
 
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Chebyshev
 from numpy.polynomial.chebyshev import chebpts2
-from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
 from analytic.costing.curves import RiskCurves
 from analytic.costing.pricing import Exposure, Outlook, Price, Pricing
 from analytic.costing.timing import ANY_TIME, Timing
 from analytic.life.lifetime import Lifetime
-from analytic.quadrature import Array, Values
+from analytic.quadrature import Array
 
 _NO_GAIN = 1e-7  # a saving that the tables cannot tell from none
 _DEGREE, _WINDOW = 13, 8  # of the interpolant that polishes a wait, and its columns on each side
@@ -123,33 +122,6 @@ class Forecast:
         serving = Chebyshev.fit(waits, (1 - failed) * self.pricing.discount(waits), _DEGREE)
         before = shares @ self.pricing.outlook(self.life, self.age, self.wear)(waits[0]).uptime
         return Exposure(failed, before + serving.integ(lbnd=waits[0])(waits))
-
-
-_COARSE, _REFINEMENT = 96, 8
-_FINE = (_COARSE - 1) * _REFINEMENT + 1
-
-
-@cache
-def refinement() -> Array:
-    """The matrix that takes values at the coarse waits to a cubic spline at the fine ones."""
-    return CubicSpline(np.arange(_COARSE), np.eye(_COARSE))(np.linspace(0, _COARSE - 1, _FINE)).T
-
-
-def wait_grid(life: Lifetime, age: Values, early: Values, late: Values) -> tuple[Array, Array]:
-    """Coarse and fine waits between two mean rises: geometric at first, then evenly spaced."""
-    shape = np.logaddexp(0, np.linspace(-16, 20, _FINE)) / 20
-    rises = np.asarray(early)[..., None] + np.subtract(late, early)[..., None] * shape
-    fine = life.item.wear.time_to_rise(rises, age)
-    return fine[..., ::_REFINEMENT], fine
-
-
-def refined(failure: Array, waits: Array) -> tuple[Array, Array]:
-    """Failure probability and uptime at the fine waits, from the former at the coarse ones."""
-    # In logs, a tiny risk keeps its digits, which matters when a failure is very costly.
-    failure = np.exp(np.minimum(np.log(failure + 1e-18) @ refinement(), 0))
-    failure = np.maximum.accumulate(failure, axis=-1)
-    lost = np.cumsum(np.diff(waits) * (failure[..., 1:] + failure[..., :-1]) / 2, axis=-1)
-    return failure, waits - np.insert(lost, 0, 0, axis=-1)
 
 
 def vertex(x: Array, y: Array) -> Array:

@@ -10,7 +10,7 @@ from analytic.costing.pricing import Pricing
 from analytic.life.lifetime import Lifetime
 from analytic.life.readings import band_chances
 from analytic.model import DecisionTable, Ending
-from analytic.quadrature import Array
+from analytic.quadrature import Array, Values
 
 # What is counted: each Ending, and then these. Only the last two are discounted.
 LENGTH, INSPECTIONS, MISSES, COST, TIME, COUNTED = range(len(Ending), len(Ending) + 6)
@@ -41,20 +41,21 @@ class Walk:
         if life.item.discount_rate:  # a cycle's length is never discounted
             self._pricings.append(Pricing(replace(life.item, discount_rate=0.0)))
         steps = table.steps
-        self._wait = np.array([step.wait for step in steps])
-        self._rule = np.array([-1 if step.rule is None else step.rule for step in steps])
-        self._missed = np.cumsum([len(rule.steps) + 1 for rule in table.rules], dtype=int)
-        self._ending = np.where(
-            self._wait > 0, Ending.REPLACED_WHEN_DUE, Ending.REPLACED_ON_READING
-        )
-        self._ending[self._missed] = Ending.REPLACED_AFTER_MISS
+        #: For each step, numbered as in the table's `steps`: its wait, and its rule or else -1.
+        self.wait = np.array([step.wait for step in steps])
+        self.rule = np.array([-1 if step.rule is None else step.rule for step in steps])
+        #: For each rule: the number of its step for a miss.
+        self.missed = np.cumsum([len(rule.steps) + 1 for rule in table.rules], dtype=int)
+        self._ending = np.where(self.wait > 0, Ending.REPLACED_WHEN_DUE, Ending.REPLACED_ON_READING)
+        self._ending[self.missed] = Ending.REPLACED_AFTER_MISS
 
         known: dict[object, int] = {}
         layouts = [known.setdefault((r.edges, r.steps), len(known)) for r in table.rules]
-        self._layout = np.array(layouts, dtype=int)
+        #: For each rule: its layout.
+        self.layout = np.array(layouts, dtype=int)
         examples = [layouts.index(layout) for layout in range(len(known))]
         #: For each layout, the number of its first band's step.
-        self.first_band = [self._missed[k] - len(table.rules[k].steps) for k in examples]
+        self.first_band = [self.missed[k] - len(table.rules[k].steps) for k in examples]
         self.ages = table.inspection_ages
         #: Whether some rule applies at more than one age.
         self.recurs = None in self.ages.values()
@@ -64,9 +65,9 @@ class Walk:
 
     def rules_with(self, layout: int) -> list[int]:
         """The numbers of the rules that have this layout."""
-        return np.flatnonzero(self._layout == layout).tolist()
+        return np.flatnonzero(self.layout == layout).tolist()
 
-    def worth(self, age: float) -> Array:
+    def worth(self, age: Values) -> Array:
         """What each total that is counted from this age adds to the cycle's."""
         return np.where(DISCOUNTED, self.pricing.discount(age), 1.0)
 
@@ -75,12 +76,16 @@ class Walk:
         totals, arrivals = self.follow(np.zeros(1, dtype=int), 0.0, np.zeros(1))
         return totals[0], list(zip(*(column.tolist() for column in arrivals[1:]), strict=True))
 
-    def from_reading(self, layout: int, age: float, wear: Array) -> tuple[Array, Arrivals]:
-        """For each true wear at a reading: totals up to the next reading, and those readings."""
+    def steps_for(self, layout: int, wear: Array) -> tuple[Array, Array, Array]:
+        """Each step that a reading of these true wears may lead to, from which, and its chance."""
         chances = band_chances(wear, self.edges[layout], self.life.item.reading_error)
         band, node = np.nonzero(chances > _NEGLIGIBLE)
-        chance = chances[band, node]
-        each, arrivals = self.follow(self.first_band[layout] + band, age, wear[node])
+        return self.first_band[layout] + band, node, chances[band, node]
+
+    def from_reading(self, layout: int, age: float, wear: Array) -> tuple[Array, Arrivals]:
+        """For each true wear at a reading: totals up to the next reading, and those readings."""
+        step, node, chance = self.steps_for(layout, wear)
+        each, arrivals = self.follow(step, age, wear[node])
         totals = np.zeros((wear.size, COUNTED))
         np.add.at(totals, node, chance[:, None] * each)
         source = arrivals.source
@@ -89,7 +94,7 @@ class Walk:
         )
 
     def follow(self, step: Array, age: float, wear: Array) -> tuple[Array, Arrivals]:
-        """The same for each pair of a true wear and a step, numbered as in the table's `steps`."""
+        """The same for each pair of a true wear and a step."""
         # A miss reveals nothing, so every later moment is reached straight from the last reading.
         availability = self.life.item.availability
         totals, arrivals = np.zeros((step.size, COUNTED)), []
@@ -97,24 +102,18 @@ class Walk:
         elapsed, failed = np.zeros(step.shape), np.zeros(step.shape)
         all_missed = 1.0
         for _ in range(MAX_MISSES_IN_A_ROW):
-            elapsed, due = elapsed + self._wait[step], self._rule[step] >= 0
+            elapsed, due = elapsed + self.wait[step], self.rule[step] >= 0
             failed_before, (failed, priced) = failed, self._priced(elapsed, due, age, wear[source])
-            failure = np.where(
-                step, Ending.FAILED_AFTER_INSPECTION, Ending.FAILED_BEFORE_INSPECTION
-            )
-            totals[source, failure] += all_missed * (failed - failed_before)
+            counts = self._counted(step, failed_before, failed)
+            totals[source] += all_missed * counts
             alive = all_missed * (1 - failed)
-            totals[source, self._ending[step]] += alive * ~due
-            attempts = all_missed * self.pricing.in_place(failed) * due
-            totals[source, INSPECTIONS] += attempts * availability
-            totals[source, MISSES] += attempts * (1 - availability)
 
             read = due & (alive * availability > _NEGLIGIBLE)
             chance = np.full(read.sum(), all_missed * availability)
             arrivals.append(
-                (source[read], self._layout[self._rule[step[read]]], elapsed[read], chance)
+                (source[read], self.layout[self.rule[step[read]]], elapsed[read], chance)
             )
-            missed = attempts * (1 - availability) > _NEGLIGIBLE
+            missed = all_missed * counts[:, MISSES] > _NEGLIGIBLE
             if not availability:  # a hidden failure may then never be found
                 lost = missed & (alive < _NEGLIGIBLE) & self._only_inspects[step]
                 never = np.full(lost.sum(), np.inf)
@@ -125,11 +124,42 @@ class Walk:
                 return totals, Arrivals(*map(np.concatenate, zip(*arrivals, strict=True)))
             all_missed *= 1 - availability
             source, elapsed, failed = source[missed], elapsed[missed], failed[missed]
-            step = self._missed[self._rule[step[missed]]]
+            step = self.missed[self.rule[step[missed]]]
         raise BeyondFormulasError(
             f"the table can miss more than {MAX_MISSES_IN_A_ROW:,} inspections in a row, "
             "which is past what the formulas follow"
         )
+
+    def one_step(self, step: Array, age: float, wear: Array) -> Array:
+        """The totals of each step alone. A missed inspection leaves working items to the next."""
+        wait, rule, missed = self.wait[step], self.rule[step], 1 - self.life.item.availability
+        failed, totals = self._priced(wait, rule >= 0, age, wear)
+        unseen = missed * (rule >= 0)
+        totals[:, COST] -= unseen * self.pricing.fee(wait, failed)
+        if missed and self.life.item.hidden_failures:
+            overlooked = self._overlooked[rule] * self.worth(wait[:, None])
+            totals += (unseen * failed)[:, None] * overlooked
+        return totals + self._counted(step, np.zeros(step.size), failed)
+
+    @cached_property
+    def _overlooked(self) -> Array:
+        """For each rule: what it adds that a failed item is missed there, and not found."""
+        failed, now = np.full(self.missed.size, self.life.ceiling), np.zeros(1)
+        later = self.follow(self.missed, 0.0, failed)[0]
+        later[:, : len(Ending)] = 0  # the failure has been counted
+        return later - self._priced(now, now > 0, 0.0, failed[:1])[1]
+
+    def _counted(self, step: Array, failed_before: Array, failed: Array) -> Array:
+        """The endings, inspections and misses of each step, from the failures at its two ends."""
+        counts, rows = np.zeros((step.size, COUNTED)), np.arange(step.size)
+        due, availability = self.rule[step] >= 0, self.life.item.availability
+        failure = np.where(step, Ending.FAILED_AFTER_INSPECTION, Ending.FAILED_BEFORE_INSPECTION)
+        counts[rows, failure] = failed - failed_before
+        counts[rows, self._ending[step]] = (1 - failed) * ~due
+        attempts = self.pricing.in_place(failed) * due
+        counts[:, INSPECTIONS] = attempts * availability
+        counts[:, MISSES] = attempts * (1 - availability)
+        return counts
 
     def _priced(self, wait: Array, inspects: Array, age: float, wear: Array) -> tuple[Array, Array]:
         """The risk of each wait, and its totals of cost, time and length."""
@@ -148,7 +178,7 @@ class Walk:
     @cached_property
     def _only_inspects(self) -> Array:
         """Whether miss after miss, from each step, never leads to a replacement."""
-        onward = np.append(self._missed, -1)[np.append(self._rule, -1)]
-        for _ in range(self._missed.size.bit_length()):  # each round doubles the misses followed
+        onward = np.append(self.missed, -1)[np.append(self.rule, -1)]
+        for _ in range(self.missed.size.bit_length()):  # each round doubles the misses followed
             onward = onward[onward]
-        return (np.append(self._rule, -1)[onward] >= 0)[:-1]
+        return (np.append(self.rule, -1)[onward] >= 0)[:-1]
