@@ -1,11 +1,21 @@
 """Seeds, and running numbered pieces of work on threads, processes or a cluster, in order."""
 
+import logging
+import math
 import os
 import secrets
 import signal
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeAlias, TypeVar
@@ -22,6 +32,8 @@ Progress: TypeAlias = Callable[[float], None]
 MAX_THREADS = 1_024
 # The matrices are small, and idle BLAS threads would spin on the cores that other workers need.
 _ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+_RECOUNT_SECONDS, _PATIENCE_SECONDS = 1.0, 120
+_log = logging.getLogger("reprieve")
 
 
 def choose_seed(seed: int | None) -> int:
@@ -41,11 +53,87 @@ def choose_threads(threads: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class _Workers:
+    """Threads or processes on this machine. `width` is how many tasks they run at once."""
+
+    def __init__(self, executor: Executor, width: int) -> None:
+        self._executor, self.width = executor, width
+
+    def submit(self, work: Callable[[Task], Result], task: Task) -> Future[Result]:
+        return self._executor.submit(work, task)
+
+    def finished(self, futures: Iterable[Future[Result]]) -> set[Future[Result]]:
+        """Wait for some of these. There may be none, if it is time to look at the width again."""
+        return wait(futures, return_when=FIRST_COMPLETED).done
+
+    def result(self, future: Future[Result]) -> Result:
+        return future.result()
+
+    def abandon(self, futures: Iterable[Future[Any]]) -> None:
+        for future in futures:
+            future.cancel()
+
+
+class _Processes(_Workers):
+    def abandon(self, futures: Iterable[Future[Any]]) -> None:
+        """They are killed instead, and would trip over a cancelled future."""
+
+
+class _Cluster(_Workers):
+    """The workers of a dask `client`, which may come and go, as may its scheduler."""
+
+    def __init__(self, client: Any) -> None:
+        super().__init__(client.get_executor(pure=False), 1)
+        self._client, self._address = client, client.scheduler and client.scheduler.address
+        self._counted_at, self._empty = -math.inf, False
+        self._count()
+
+    def submit(self, work: Callable[[Task], Result], task: Task) -> Future[Result]:
+        self._require_scheduler()
+        return super().submit(work, task)
+
+    def finished(self, futures: Iterable[Future[Result]]) -> set[Future[Result]]:
+        done = wait(futures, _RECOUNT_SECONDS, FIRST_COMPLETED).done
+        if not done or time.monotonic() - self._counted_at > _RECOUNT_SECONDS:
+            self._count()
+        return done
+
+    def result(self, future: Future[Result]) -> Result:
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except CancelledError:
+            raise self._lost("dropped the work") from None
+        except KilledWorker:
+            raise self._lost("lost several workers to one task, perhaps for memory") from None
+
+    def abandon(self, futures: Iterable[Future[Any]]) -> None:
+        if self._client.status == "running":
+            super().abandon(futures)
+
+    def _count(self) -> None:
+        self._require_scheduler()
+        try:
+            threads = sum(self._client.nthreads(callback_timeout=_PATIENCE_SECONDS).values())
+        except (OSError, CancelledError):
+            raise self._lost("does not answer") from None
+        if not threads and not self._empty:
+            _log.warning("The cluster at %s has no workers; waiting for one.", self._address)
+        self.width, self._empty, self._counted_at = max(threads, 1), not threads, time.monotonic()
+
+    def _require_scheduler(self) -> None:
+        if self._client.status != "running":
+            raise self._lost("has gone")
+
+    def _lost(self, what: str) -> ConnectionError:
+        return ConnectionError(f"the cluster at {self._address} {what}")
+
+
 @contextmanager
-def _executor(threads: int, client: Any, processes: bool) -> Iterator[tuple[Executor, int]]:
-    """An executor on a dask `client`, local processes or threads, and how many tasks it runs."""
+def _workers(threads: int, client: Any, processes: bool) -> Iterator[_Workers]:
     if client is not None:
-        yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)
+        yield _Cluster(client)
     elif processes:
         import loky
 
@@ -54,13 +142,13 @@ def _executor(threads: int, client: Any, processes: bool) -> Iterator[tuple[Exec
             threads, initializer=_ignore_interrupts, timeout=60, env=_ONE_BLAS_THREAD
         )
         try:
-            yield executor, threads
+            yield _Processes(executor, threads)
         except BaseException:
             executor.shutdown(kill_workers=True)
             raise
     else:
         with ThreadPoolExecutor(threads) as executor:
-            yield executor, threads
+            yield _Workers(executor, threads)
 
 
 def _ignore_interrupts() -> None:
@@ -74,20 +162,24 @@ def as_finished(
     if client is None and threads == 1:
         yield from map(work, tasks)
         return
-    with _executor(threads, client, processes=True) as (executor, width):
+    with _workers(threads, client, processes=True) as workers:
         tasks, running = iter(tasks), set[Future[Result]]()
         try:
             while True:
-                running |= {
-                    executor.submit(work, task) for task in islice(tasks, 4 * width - len(running))
-                }
+                room = max(4 * workers.width - len(running), 0)
+                running.update(workers.submit(work, task) for task in islice(tasks, room))
                 if not running:
                     return
-                done, running = wait(running, return_when=FIRST_COMPLETED)
-                for future in sorted(done, key=lambda each: each.exception() is not None):
-                    yield future.result()
+                done = workers.finished(running)
+                running -= done
+                for future in sorted(done, key=_failed):  # so that a failure loses no result
+                    yield workers.result(future)
         finally:
-            _abandon(running, local=client is None)
+            workers.abandon(running)
+
+
+def _failed(future: Future[Any]) -> bool:
+    return future.cancelled() or future.exception() is not None
 
 
 def in_order(
@@ -104,19 +196,15 @@ def in_order(
     if client is None and threads == 1:
         yield from map(work, tasks)
         return
-    with _executor(threads, client, processes) as (executor, width):
+    with _workers(threads, client, processes) as workers:
         tasks, ahead = iter(tasks), deque[Future[Result]]()
         try:
-            ahead.extend(executor.submit(work, task) for task in islice(tasks, 3 * width))
-            while ahead:
-                result = ahead.popleft().result()
-                ahead.extend(executor.submit(work, task) for task in islice(tasks, 1))
-                yield result
+            while True:
+                room = max(3 * workers.width - len(ahead), 0)
+                ahead.extend(workers.submit(work, task) for task in islice(tasks, room))
+                if not ahead:
+                    return
+                if workers.finished([ahead[0]]):
+                    yield workers.result(ahead.popleft())
         finally:
-            _abandon(ahead, local=processes and client is None)
-
-
-def _abandon(futures: Iterable[Future[Any]], local: bool) -> None:
-    """Local processes are killed instead, and would trip over a cancelled future."""
-    for future in () if local else futures:
-        future.cancel()
+            workers.abandon(ahead)

@@ -15,10 +15,8 @@ from reprieve.cli.options import (
     Seed,
     Threads,
 )
-from reprieve.cli.terminal import progress, say, show_json, show_table, warn
-from reprieve.formatting import interval, number, percent
-
-_MOST_ROWS = 20
+from reprieve.cli.terminal import progress, show, show_json, warn
+from reprieve.files.writing import writable_file
 
 
 def command(
@@ -27,7 +25,7 @@ def command(
         typer.Argument(metavar="SCENARIO", help="A file with lists or ranges, or example-sweep."),
     ],
     out: Annotated[
-        Path | None, typer.Option(help="The table to write: CSV (the default) or .parquet.")
+        Path | None, typer.Option(help="The table to write: CSV (the default), .xlsx or .parquet.")
     ] = None,
     engine: Engine = None,
     cycles: Cycles = None,
@@ -40,14 +38,16 @@ def command(
 ) -> None:
     """Run every point of a scenario's lists and ranges. Run it again to continue after a stop."""
     from reprieve.jobs.cluster import connect
+    from reprieve.jobs.sweep.point import COLUMNS
     from reprieve.jobs.sweep.run import run_sweep
     from reprieve.present.plots.style import check_format, save_figure
     from reprieve.present.plots.sweep import sweep_figure
+    from reprieve.present.sweep import describe_sweep
 
-    out = out or Path(f"{Path(scenario).stem}.csv")
-    if out.suffix.lower() not in (".csv", ".parquet"):
-        raise ValueError(f"--out must end in .csv or .parquet, got {out}")
-    plot = out.with_suffix(f".{check_format(figure_format)}")
+    if out and out.suffix.lower() not in (".csv", ".xlsx", ".parquet"):
+        raise ValueError(f"--out must end in .csv, .xlsx or .parquet, got {out}")
+    out = out or writable_file(Path(f"{Path(scenario).stem}.csv"), default=True, headings=COLUMNS)
+    plot = writable_file(out.with_suffix(f".{check_format(figure_format)}"), default=True)
     with connect(scheduler) as client, progress("Sweeping") as update:
         result = run_sweep(
             scenario,
@@ -60,40 +60,11 @@ def command(
             client=client,
             progress=update,
         )
-    table, errors = result.table, result.table["error"].dropna()
-    save_figure(sweep_figure(table, result.axes), plot)
-    if len(errors):
-        warn(f"{len(errors):,} points failed, and the table says why. The first: {errors.iloc[0]}")
+    save_figure(sweep_figure(result), plot, default=True)
+    for warning in result.warnings:
+        warn(warning)
     if json:
-        show_json(
-            {
-                "points": len(table),
-                "resumed": result.resumed,
-                "failed": len(errors),
-                "seed": result.seed,
-                "table": str(out),
-                "plot": str(plot),
-            }
-        )
-        return
-    rows = [
-        (
-            *(_label(row[axis]) for axis in result.axes),
-            number(row["analytic_cost_rate"], 5),
-            number(row["cost_rate"], 5),
-            interval((row["ci_low"], row["ci_high"]), 5),
-            percent(row["saving"]),
-        )
-        for row in table.head(_MOST_ROWS).to_dict("records")
-    ]
-    show_table(
-        (*result.axes, "Formula", "Simulated", "95% interval", "Saving"),
-        rows + [("…",)] * (len(table) > _MOST_ROWS),
-        len(result.axes),
-    )
-    resumed = f", {result.resumed:,} of them from an earlier run" * bool(result.resumed)
-    say(f"{len(table):,} points{resumed}, seed {result.seed}. Wrote {out} and {plot}.")
-
-
-def _label(value: object) -> str:
-    return number(value, 6) if isinstance(value, float) else str(value)
+        counts = {"points": len(result.table), "resumed": result.resumed, "failed": result.failed}
+        show_json(counts | {"seed": result.seed, "table": str(out), "plot": str(plot)})
+    else:
+        show(describe_sweep(result, (out, plot)))

@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class Grid:
         return document
 
 
-def grid_of(document: Document) -> Grid:
+def grid_of(document: Document, folder: Path = Path()) -> Grid:
     """Find the axes. Refuses a file in which no point is valid, as that is a slip, not a result."""
     document = copy.deepcopy(document)
     axes = dict(_axes({key: value for key, value in document.items() if key != "sweep"}, ""))
@@ -59,7 +60,7 @@ def grid_of(document: Document) -> Grid:
     grid, errors = Grid(document, axes), []
     for point in np.unique(np.linspace(0, len(grid) - 1, _TRIED).astype(int)):
         try:
-            build_scenario(grid.scenario_at(point))
+            build_scenario(grid.scenario_at(point), folder)
         except FieldError as error:
             errors.append(error)
         else:

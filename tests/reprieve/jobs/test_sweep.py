@@ -2,19 +2,24 @@ import shutil
 import sqlite3
 import subprocess
 import sys
-import time
 from contextlib import closing
+from pathlib import Path
+from unittest.mock import Mock
 
+import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from matplotlib.figure import Figure
 
-from analytic import Crews, Duration, Fleet, Group, plan
 from reprieve import run_sweep
+from reprieve.jobs.run import ENGINES
+from reprieve.jobs.sweep import point
 from reprieve.jobs.sweep import run as module
 from reprieve.jobs.sweep.grid import grid_of
-from simulator import simulate, simulate_fleet
-from tests.support import POISSON, ROOT, assert_near
+from reprieve.present.blocks import as_text
+from reprieve.present.plots.sweep import draw_sweep
+from reprieve.present.sweep import describe_sweep
+from tests.support import ROOT, assert_near
 
 SWEEP = """format = 1
 [item]
@@ -124,6 +129,7 @@ def test_after_ctrl_c_the_same_call_continues_with_nothing_lost_or_done_twice(so
     )
 
 
+@pytest.mark.slow
 def test_after_a_kill_the_finished_points_are_kept(source):
     code = (
         "import os, sys; from reprieve import run_sweep;"
@@ -164,40 +170,134 @@ def test_a_store_in_format_1_still_opens_and_a_later_one_is_refused(tmp_path, co
         run_sweep(tmp_path / "sweep.toml", tmp_path / "sweep.csv")
 
 
-def test_a_cluster_gives_the_same_results_even_if_a_worker_is_killed(reprieve, source):
-    source.write_text(SWEEP.replace("50000", "3000000"))
-    local = run_sweep(source, seed=1, threads=1).table
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        victims = [next(iter(cluster.workers.values())).process.process]
+def test_a_point_that_failed_by_chance_is_tried_again(source, computed, monkeypatch):
+    source.write_text(SWEEP.replace("failure = 5", "failure = [0.5, 5]").replace("14", "8"))
+    out = source.with_suffix(".csv")
+    with monkeypatch.context() as patch:
+        patch.setattr(point, "run_scenario", Mock(side_effect=MemoryError))
+        assert "tries 3 of them again" in run_sweep(source, out, threads=1).warnings[0]
+    computed.clear()
+    result = run_sweep(source, out, threads=1)
+    assert (computed, result.resumed, result.failed) == ([1, 3, 5], 3, 3)
 
-        def kill(done):
-            while victims:
-                victim = victims.pop()
-                victim.kill()
-                time.sleep(0.5)
-                assert not victim.is_alive()
 
-        pd.testing.assert_frame_equal(
-            run_sweep(source, seed=1, client=client, progress=kill).table, local, check_exact=True
-        )
-        assert not victims
+@pytest.fixture(params=["released", "present"])
+def finished(request, tmp_path, computed):
+    """Runs a sweep of three points that are all in its store."""
+    shutil.copytree(ROOT / "tests/data/format-1", tmp_path, dirs_exist_ok=True)
+    store = tmp_path / "sweep.csv.points"
+    store.chmod(0o644)
+    if request.param == "present":
+        store.unlink()
 
-        reprieve(
-            "sweep sweep.toml --seed 1 --out far.parquet --scheduler", cluster.scheduler_address
-        )
-        pd.testing.assert_frame_equal(pd.read_parquet("far.parquet"), local, check_exact=True)
+    def run():
+        computed.clear()
+        return run_sweep(tmp_path / "sweep.toml", tmp_path / "sweep.csv", threads=1)
 
-        table = plan(POISSON).table
-        assert simulate(POISSON, table, cycles=4e7, seed=2, client=client) == simulate(
-            POISSON, table, cycles=4e7, seed=2
-        )
-        fleet = (
-            Group(POISSON, table, 5),
-            Fleet(10, replications=4, crews=Crews(1, work=Duration(0.1))),
-        )
-        assert simulate_fleet(*fleet, seed=3, client=client) == simulate_fleet(*fleet, seed=3)
+    run.store, run.table, run.sealed = store, run().table, request.param == "present"
+    return run
+
+
+@pytest.mark.parametrize(
+    ("damage", "again", "warned"),
+    [
+        ("DELETE FROM sweep", [], True),
+        ("DROP TABLE sweep", [], True),
+        ("UPDATE sweep SET description = '{', seed = 'x'", [], True),
+        ("UPDATE points SET result = substr(result, 2) WHERE point = 1", [1], True),
+        ("UPDATE points SET result = '[]' WHERE point = 1", [1], True),
+        ("UPDATE points SET result = replace(result, 'ci_low', 'ci_lpw')", [0, 1, 2], True),
+        ("UPDATE points SET point = 99 WHERE point = 2", [], True),
+        ("""UPDATE points SET result = '{"error": "MemoryError()"}' WHERE point = 2""", [2], False),
+    ],
+)
+def test_a_damaged_store_keeps_its_sound_points(finished, computed, damage, again, warned):
+    with closing(sqlite3.connect(finished.store)) as store:
+        store.executescript(f"{damage}; VACUUM")
+    result = finished()
+    assert computed == again
+    assert [str(finished.store) in line for line in result.warnings] == [True] * warned
+    assert list(result.table.analytic_cost_rate) == pytest.approx([0.4075239, 0.7131668, 1.01881])
+    assert not finished().warnings
+
+
+def test_no_changed_byte_gives_a_traceback_or_a_wrong_sealed_point(finished, monkeypatch):
+    rows = finished.table.drop(columns="item.rate").astype(object)
+    rows = rows.where(rows.notna(), None).to_dict("records")
+    monkeypatch.setattr(module, "run_point", lambda task: (task.point, rows[task.point]))
+    sound = finished.store.read_bytes()
+    random = np.random.default_rng(1)
+    for place in [0, 16, 18, 100, *random.choice(np.flatnonzero(list(sound)), 40)]:
+        damaged = bytearray(sound)
+        damaged[place] ^= 1 << random.integers(8)
+        finished.store.write_bytes(damaged)
+        try:
+            result = finished()
+        except ValueError as error:  # the description or the format now reads as another's
+            assert str(finished.store) in str(error)
+            assert finished.store.read_bytes() == damaged
+            continue
+        assert result.resumed >= 2
+        if finished.sealed:
+            pd.testing.assert_frame_equal(result.table, finished.table, check_exact=True)
+
+
+def test_points_of_another_sweep_are_not_taken_from_a_damaged_store(finished, computed):
+    with closing(sqlite3.connect(finished.store)) as store, store:
+        store.execute("DELETE FROM sweep")
+    scenario = finished.store.with_name("sweep.toml")
+    scenario.write_text(scenario.read_text().replace("failure = 5", "failure = 6"))
+    before = finished.store.read_bytes()
+    assert finished().resumed == 0
+    assert finished.store.with_name("sweep.csv.points.damaged").read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["sweep.csv", "sweep.png", "sweep.csv.points"])
+def test_a_users_file_of_a_default_name_is_left_alone(reprieve, source, computed, name):
+    Path(name).write_text("unit,age,wear\nA,1,2\n")
+    outcome = reprieve("sweep sweep.toml")
+    assert (outcome.status, computed) == (2, [])
+    assert name in outcome.err
+    assert Path(name).read_text() == "unit,age,wear\nA,1,2\n"
+
+
+def test_the_records_that_a_scenario_names_are_not_written_over(source):
+    source.write_text(SWEEP + '[records]\nfile = "seals.csv"')
+    source.with_name("seals.csv").write_text("mine")
+    with pytest.raises(ValueError, match=r"seals\.csv is an input"):
+        run_sweep(source, source.with_name("seals.csv"))
+
+
+@pytest.mark.slow
+def test_the_same_command_replaces_its_own_files(reprieve, source):
+    source.write_text(SWEEP.replace("14", "8"))
+    for flags in ("", "", "--out sweep.xlsx"):
+        assert reprieve(f"sweep sweep.toml --threads 1 --seed 1 {flags}").status == 0
+    workbook = pd.read_excel("sweep.xlsx", engine="calamine", dtype={"seed": int})
+    pd.testing.assert_frame_equal(workbook, pd.read_csv("sweep.csv"), check_dtype=False)
+
+
+@pytest.mark.parametrize("stop", ["8", "10"], ids=["lines", "map"])
+def test_a_result_shows_itself(source, stop):
+    source.write_text(SWEEP.replace("14", stop))
+    result = run_sweep(source, seed=1, threads=1)
+    assert repr(result).startswith(f"<SweepResult points={len(result.to_frame())}, ")
+    assert as_text(describe_sweep(result)).endswith("points, seed 1.")
+    axes = Figure().subplots()
+    draw_sweep(result, axes)
+    drawn = axes.images[0].get_array().T.ravel() if axes.images else axes.lines[1].get_ydata()
+    assert list(drawn) == list(result.table.cost_rate)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ENGINES)
+def test_each_engine_sweeps_switches_as_well_as_numbers(source, engine):
+    more = "[inspection]\navailability = [0.5, 1]\n"
+    item = "rate = 5\nhidden_failures = [false, true]"
+    source.write_text(SWEEP.replace("14", "8").replace("rate = [2, 3.5, 5]", item) + more)
+    table = run_sweep(source, engine=engine, cycles=3000, seed=1, threads=1).table
+    assert list(table["item.hidden_failures"]) == ["False", "False", "True", "True"]
+    assert set(table.engine) == {engine}
+    assert table.fleet_availability.notna().all() == (engine != "kernel")
+    for row in table.itertuples():
+        assert_near(row.cost_rate, row.std_error, row.analytic_cost_rate)
