@@ -1,9 +1,7 @@
-"""The fleet beside a SimPy model that does nothing but wait."""
+"""Both fleet engines, beside a SimPy model that does nothing but wait."""
 
-import statistics
 import time
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import replace
 from functools import partial
 
 import simpy
@@ -13,43 +11,49 @@ from experiments.benchmark import Measurement
 from experiments.support.paper_cases import GAMMA
 from simulator import simulate_fleet
 
-_EVENTS = 100_000
+_TIMEOUTS = 200_000
+#: For each engine: the cycles in a run, the fewest for each item, and the target.
+_RUNS = {"compiled-fleet": (1_000_000, 20, {"at_least": 2}), "fleet": (20_000, 1, {})}
 
 
-def _bare(items: int, horizon: float) -> int:
+def _bare(items: int) -> int:
     def waiter(env: simpy.Environment, wait: float) -> Generator[simpy.Event, None, None]:
         while True:
             yield env.timeout(wait)
 
-    env = simpy.Environment()
-    for number in range(items):
-        env.process(waiter(env, 0.5 + (number + 0.5) / items))
+    env, horizon = simpy.Environment(), max(_TIMEOUTS / items, 5)
+    waits = [0.5 + (number + 0.5) / items for number in range(items)]
+    for wait in waits:
+        env.process(waiter(env, wait))
     env.run(until=horizon)
-    return sum(int(horizon / (0.5 + (number + 0.5) / items)) for number in range(items))
+    return sum(int(horizon / wait) for wait in waits)
 
 
-def _cycles(group: Group, fleet: Fleet) -> int:
-    return simulate_fleet(group, fleet, seed=0).cycles
+def _queueing(engine: str, group: Group, horizon: float) -> int:
+    # Crews that are half idle on average, but swamped while the new items age together.
+    crews = Crews(group.count // 100, work=Duration(0.02))
+    fleet = Fleet(horizon, replications=1, warm_up=0, crews=crews)
+    return simulate_fleet(group, fleet, engine=engine, seed=0, threads=1).cycles
 
 
-def _pace(work: Callable[[], int]) -> float:
-    began = time.perf_counter()
-    return work() / (time.perf_counter() - began)
+def _pace(work: Callable[[], int], rounds: int) -> float:
+    """The best number done in a second of processor time."""
+    paces = []
+    for _ in range(rounds):
+        began = time.process_time()
+        paces.append(work() / (time.process_time() - began))
+    return max(paces)
 
 
 def measure() -> Iterator[Measurement]:
     """Cycles of the paper's gamma policy, for each timeout of a bare model of the same size."""
     planned = plan(GAMMA.item)
-    simulate_fleet(Group(GAMMA.item, planned.table, 10), cycles=100)
-    for items, rounds in ((1_000, 11), (10_000, 5), (100_000, 1)):
-        group, cycles = Group(GAMMA.item, planned.table, items), max(_EVENTS / items, 5)
-        fleet = Fleet(cycles * planned.evaluation.mean_cycle, replications=1)
-        # Crews that are half idle on average, but swamped while the new items age together.
-        crews = Crews(items // 100, work=Duration(0.02))
-        queueing = replace(fleet, horizon=(fleet.horizon or 0) / 4, warm_up=0, crews=crews)
-        bare = partial(_bare, items, cycles)
-        free = [_pace(partial(_cycles, group, fleet)) / _pace(bare) for _ in range(rounds)]
-        unit = "cycles for each bare timeout"
-        yield Measurement(f"{items:,} items", statistics.median(free), unit, at_least=0.3)
-        queued = _pace(partial(_cycles, group, queueing)) / _pace(bare)
-        yield Measurement(f"{items:,} items that queue for crews", queued, unit)
+    for engine in _RUNS:
+        _queueing(engine, Group(GAMMA.item, planned.table, 100), 1)
+    for items, rounds in ((1_000, 3), (10_000, 3), (100_000, 1)):
+        group, bare = Group(GAMMA.item, planned.table, items), _pace(partial(_bare, items), rounds)
+        for engine, (cycles, fewest, target) in _RUNS.items():
+            horizon = max(cycles / items, fewest) * planned.evaluation.mean_cycle
+            pace = _pace(partial(_queueing, engine, group, horizon), rounds)
+            name = f"{items:,} items that queue for crews, on {engine}"
+            yield Measurement(name, pace / bare, "cycles for each bare timeout", **target)

@@ -1,13 +1,13 @@
 """Random numbers for SimPy's processes, which want them one at a time but get them from blocks."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from itertools import chain, count, repeat
 from typing import TypeVar
 
 import numpy as np
 
-from analytic.model import DecisionTable, Duration, Item
+from analytic.model import Duration, Item
+from simulator.fleet.unit import Unit
 from simulator.paths import Wearing
 from simulator.samplers.generator import Array
 
@@ -35,36 +35,15 @@ def durations(duration: Duration, generator: np.random.Generator) -> Callable[[]
 
 
 class Draws:
-    """The wear and the luck of one group's items. A time to failure is infinite if it lasts."""
+    """The luck of one group's items."""
 
-    def __init__(
-        self,
-        item: Item,
-        table: DecisionTable,
-        stream: Array,
-        generator: np.random.Generator,
-        usual_waits: Iterable[float] = (),
-    ) -> None:
+    def __init__(self, item: Item, stream: Array, generator: np.random.Generator) -> None:
         self.item, self.wearing = item, Wearing(item, stream)
-        #: A new item's threshold, its rise over the first wait, and its time to failure.
-        self.new_item = one_by_one(lambda size: self._new_items(table.first.wait, size))
-        self.threshold = one_by_one(lambda size: self.wearing.thresholds(size).tolist())
         self.uniform = one_by_one(lambda size: generator.random(size).tolist())
         self.error = one_by_one(lambda size: generator.normal(0, item.reading_error, size).tolist())
+        self._traits = one_by_one(lambda size: np.transpose(self.wearing.births(size)).tolist())
 
-    def _new_items(self, wait: float, size: int) -> Iterator[tuple[float, float, float]]:
-        threshold = self.wearing.thresholds(size)
-        rise, fails_in = self.wearing.advance(0.0, wait, threshold)
-        return zip(threshold.tolist(), rise.tolist(), fails_in.tolist(), strict=True)
-
-    def advance(self, age: float, wait: float, gap: float) -> tuple[float, float]:
-        """One item's rise over a wait above zero, and its time to failure."""
-        return self.wearing.advance_one(age, wait, gap, 1.0)
-
-    def remaining_life(self, age: float, gap: float) -> float:
-        """One item's time to failure, however long."""
-        return self.advance(age, math.inf, gap)[1]
-
-    def rise_of_survivor(self, age: float, wait: float, gap: float) -> float:
-        """The rise of an item that is known to have lasted the wait, and no more than that."""
-        return self.wearing.rise_of_survivor(age, wait, gap, 1.0)
+    def new_unit(self, born: float) -> Unit:
+        """An item that goes in at this time."""
+        threshold, pace, sudden_age = self._traits()
+        return Unit(self.wearing, born, threshold, pace, sudden_age)

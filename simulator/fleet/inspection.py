@@ -9,8 +9,8 @@ import simpy
 
 from analytic.model import Calendar, Duration, Inspectors, Outages
 from simulator.fleet.draws import durations, spells
-from simulator.fleet.ledger import Timeline
 from simulator.fleet.queues import Staff
+from simulator.replications.design import Timeline
 
 _SPELLS = 256
 
@@ -31,15 +31,16 @@ class _RandomSpells:
     def __init__(self, outages: Outages, generator: np.random.Generator) -> None:
         self._generator = generator
         self._starts_up = generator.random() < outages.availability
-        now, self._next = (outages.up, outages.down)[:: 1 if self._starts_up else -1]
-        self._then = now
+        first = outages.up if self._starts_up else outages.down
+        self._in_turn = (outages.down if self._starts_up else outages.up), first
         # Time zero falls at a random point of a spell, and so more likely in a long one.
-        longer = Duration(now.mean + now.sd**2 / now.mean, now.sd * np.hypot(1, now.sd / now.mean))
+        stretch = 1 + (first.sd / first.mean) ** 2
+        longer = Duration(first.mean * stretch, first.sd * stretch**0.5)
         self._changes = [generator.random() * spells(longer, generator, 1).item()]
 
     def works(self, time: float) -> bool:
         while time >= self._changes[-1]:
-            pairs = [spells(kind, self._generator, _SPELLS) for kind in (self._next, self._then)]
+            pairs = [spells(kind, self._generator, _SPELLS) for kind in self._in_turn]
             self._changes = np.cumsum([self._changes[-1], *np.ravel(pairs, order="F")]).tolist()
         return (bisect_right(self._changes, time) % 2 == 0) == self._starts_up
 
@@ -63,8 +64,8 @@ class InspectorPool:
         """An event that is triggered when an inspector is free."""
         return self._staff.request() if self._staff else self.env.event()
 
-    def give_up(self, request: Any) -> None:
-        """Leave the queue, or hand back an inspector who came too late."""
+    def let_go(self, request: Any) -> None:
+        """Leave the line, or hand the inspector back."""
         if self._staff:
             request.cancel()
             if request.triggered:
@@ -75,6 +76,6 @@ class InspectorPool:
         duration, now = self._duration(), self.env.now
         self.busy_time += self._timeline.overlap(now, now + duration)
         if duration:
-            self.env.timeout(duration).callbacks.append(lambda _: self.give_up(request))
+            self.env.timeout(duration).callbacks.append(lambda _: self.let_go(request))
         else:
-            self.give_up(request)
+            self.let_go(request)

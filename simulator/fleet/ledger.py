@@ -1,145 +1,158 @@
 """The accounts of one group in one replication, in memory that does not grow with the horizon."""
 
 import math
-import struct
-from collections import defaultdict
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections import Counter, defaultdict
 
 import numpy as np
 
 from analytic.model import Ending, Group
-from simulator.paths import Wearing
+from simulator.fleet.cycle import Cycle
+from simulator.fleet.unit import Unit
+from simulator.replications.design import Timeline, downtime_cost_of
+from simulator.replications.outcomes import CAUSES, COSTS, LONG_RUN, MOMENTS, PER_PERIOD
 from simulator.samplers.generator import Array
 
-COSTS = ("replacement", "failure", "inspection", "downtime", "holding")
-#: The rows of `Ledger.periods`.
-PER_PERIOD = (*COSTS, "failures", "spares")
-#: A cycle's record. LIFE is the item's age when it stopped, and GAP the wear it had left.
-BORN, LIFE, ENDED, ENDING, INSPECTIONS, GAP, FIELDS = range(7)
-pack_cycle = struct.Struct(f"{FIELDS}d").pack
+_CYCLES_AT_ONCE = 500
 
 
-@dataclass(frozen=True)
-class Timeline:
-    """The edges of the periods, and the times between which long-run cycles begin."""
-
-    edges: Array
-    long_run_from: float
-    long_run_to: float
-    discount_rate: float
-
-    def counts(self, time: float) -> bool:
-        """Whether something that begins now belongs to the long run."""
-        return self.long_run_from <= time < self.long_run_to
-
-    def overlap(self, start: float, end: float) -> float:
-        """How much of a spell lies in the long run."""
-        return max(min(end, self.long_run_to) - max(start, self.long_run_from), 0.0)
+def discounted_time(start: float, end: float, rate: float) -> float:
+    """The integral of e^(−rate · t) from start to end."""
+    if not rate:
+        return end - start
+    return math.exp(-rate * start) * -math.expm1(-rate * (end - start)) / rate
 
 
 class Ledger:
-    """Items append to plain buffers, which is quick, and `post` folds those into the totals.
+    """Two sets of books: the periods up to the horizon, and the whole cycles of the long run.
 
-    The long run is made of whole cycles that *begin* in its window, however late they end.
-    Dropping the cycles in progress would favour short ones.
+    With `independent` cycles it keeps their moments too, and with a `black_box_age` it costs each
+    one's wear path under the black box as well.
     """
 
-    def __init__(self, group: Group, timeline: Timeline, black_box: Wearing | None) -> None:
-        self.group, self.timeline, self._black_box = group, timeline, black_box
-        self.cycles = bytearray()  # of `pack_cycle`
-        self.paid_inspections: list[float] = []  # their times
-        self.shelf: list[float] = []  # start, end and stock of each spell
-        self.long_run: defaultdict[str, float] = defaultdict(float)
-        self.periods = np.zeros((len(PER_PERIOD), timeline.edges.size - 1))
+    def __init__(
+        self, group: Group, timeline: Timeline, independent: bool, black_box_age: float | None
+    ) -> None:
+        self.timeline, self._edges = timeline, timeline.edges
+        self._item, self._downtime_cost = group.item, downtime_cost_of(group)
+        self._independent, self._black_box_age = independent, black_box_age
+        self.periods = {row: [0.0] * timeline.periods for row in PER_PERIOD}
         self.discounted = 0.0
-        #: Sums of products of 1, a cycle's cost and time, and its black-box cost and time.
-        self.products = np.zeros((5, 5))
+        self._totals = defaultdict[str, float](float)
+        self._misses, self._endings = Counter[str | None](), Counter[Ending]()
+        self._moments: list[tuple[float, ...]] = []  # rows that are not yet in the products
+        self._products = np.zeros((len(MOMENTS), len(MOMENTS)))
 
-    def post(self) -> None:
-        """Fold the buffers into the totals, and empty them."""
-        cycles = np.frombuffer(self.cycles).reshape(-1, FIELDS).T.copy()
-        self._post_periods(cycles)
-        counted = (self.timeline.long_run_from <= cycles[BORN]) & (
-            cycles[BORN] < self.timeline.long_run_to
-        )
-        self._post_long_run(cycles[:, counted])
-        self._charge("inspection", np.array(self.paid_inspections), self.group.item.inspection_cost)
-        if self.group.spares:
-            start, end, stock = np.reshape(self.shelf, (-1, 3)).T
-            self._accrue("holding", start, end, stock * self.group.spares.holding_cost)
-        for entries in (self.cycles, self.paid_inspections, self.shelf):
-            entries.clear()
+    def inspection_was_due(self, due: float, now: float, miss: str | None) -> None:
+        """It has now taken place, or been missed for this cause."""
+        if self.timeline.counts(due):
+            self._totals["due"] += 1
+            self._totals["inspector_wait"] += now - due
+            self._misses[miss] += 1
 
-    def _post_periods(self, cycles: Array) -> None:
-        item, stopped = self.group.item, cycles[BORN] + cycles[LIFE]
-        failed = cycles[ENDING] <= Ending.FAILED_AFTER_INSPECTION
-        self._charge("failure", stopped[failed], item.failure_cost)
-        self._charge("replacement", stopped[~failed], item.replacement_cost)
-        self._charge("failures", stopped[failed], 1.0)
-        self._charge("spares", cycles[ENDED], 1.0)
-        if self.group.downtime_cost:
-            self._accrue(
-                "downtime", stopped, cycles[ENDED], np.full(stopped.size, self.group.downtime_cost)
-            )
+    def inspected(self, cycle: Cycle, now: float) -> None:
+        """An inspection takes place."""
+        cycle.inspections += 1
+        cycle.discounted_inspections += math.exp(-self._item.discount_rate * (now - cycle.born))
+        self._charge("inspection", now, self._item.inspection_cost)
 
-    def _post_long_run(self, cycles: Array) -> None:
-        item, failed = self.group.item, cycles[ENDING] <= Ending.FAILED_AFTER_INSPECTION
-        downtime = cycles[ENDED] - (cycles[BORN] + cycles[LIFE])
-        time = cycles[LIFE] + downtime
-        costs = {
-            "replacement": item.replacement_cost * ~failed,
-            "failure": item.failure_cost * failed,
-            "inspection": item.inspection_cost * cycles[INSPECTIONS],
-            "downtime": self.group.downtime_cost * downtime,
-        }
-        totals = costs | {"time": time, "uptime": cycles[LIFE], "failures": failed}
-        totals |= {ending.key: cycles[ENDING] == ending for ending in Ending}
-        totals |= {"inspections": cycles[INSPECTIONS], "cycles": np.ones(time.size)}
-        for name, values in totals.items():
-            self.long_run[name] += float(values.sum())
-        if self._black_box and time.size:
-            columns = np.stack(
-                [
-                    totals["cycles"],
-                    sum(costs.values()),
-                    time,
-                    *self._as_black_box(self._black_box, cycles, failed),
-                ]
-            )
-            self.products += np.triu(columns @ columns.T)
+    def failure_found(self, now: float) -> None:
+        """A failure comes to light."""
+        self._charge("failure", now, self._item.failure_cost)
+        self._charge("failures", now, 1.0)
 
-    def _as_black_box(self, wearing: Wearing, cycles: Array, failed: Array) -> tuple[Array, Array]:
-        """The cost and length that the same wear paths would have had under the black box."""
-        item, age = self.group.item, self.group.black_box_age or 0.0
-        life = np.where(failed, cycles[LIFE], math.inf)
-        early = cycles[:, ~failed & (cycles[LIFE] < age)]
-        more = wearing.advance(early[LIFE], age - early[LIFE], early[GAP])[1]
-        life[~failed & (cycles[LIFE] < age)] = early[LIFE] + more
-        return item.replacement_cost + item.penalty * (life < age), np.minimum(life, age)
+    def retired(self, now: float) -> None:
+        """A working item is taken out."""
+        self._charge("replacement", now, self._item.replacement_cost)
 
-    def _charge(self, row: str, times: Array, amount: float) -> None:
-        """A period holds what happens after its start, up to and with its end."""
-        edges = self.timeline.edges
-        times = times[times <= edges[-1]]
-        period = np.searchsorted(edges[1:], times)
-        self.periods[PER_PERIOD.index(row)] += amount * np.bincount(
-            period, minlength=edges.size - 1
-        )
-        if row in COSTS:
-            self.discounted += amount * np.exp(-self.timeline.discount_rate * times).sum()
+    def spare_demanded(self, now: float, in_stock: bool) -> None:
+        """A replacement asks the shelf for a spare."""
+        if self.timeline.counts(now):
+            self._totals["demands"] += 1
+            self._totals["stock_outs"] += not in_stock
 
-    def _accrue(self, row: str, start: Array, end: Array, rate: Array) -> None:
-        """Spread costs that run at a rate over the periods that they span."""
-        edges, discount = self.timeline.edges, self.timeline.discount_rate
-        start, end = np.clip(start, 0, edges[-1]), np.clip(end, 0, edges[-1])
-        times, changes = np.concatenate([start, end]), np.concatenate([rate, -rate])
-        period, size = np.searchsorted(edges[1:], times), edges.size - 1
-        opening = np.cumsum(np.bincount(period + 1, changes, size + 1))[:-1]
-        partial = np.bincount(period, changes * (edges[period + 1] - times), size)
-        self.periods[PER_PERIOD.index(row)] += np.maximum(opening * np.diff(edges) + partial, 0)
-        worth = (
-            -np.exp(-discount * start) * np.expm1(discount * (start - end)) / discount
-            if discount
-            else end - start
-        )
-        self.discounted += rate @ worth
+    def held(self, start: float, end: float, spares: float, price: float) -> None:
+        """So many spares have stood on the shelf."""
+        self._totals["stock"] += spares * self.timeline.overlap(start, end)
+        self.accrue("holding", start, end, spares * price)
+
+    def close(self, cycle: Cycle, unit: Unit, now: float) -> None:
+        """The next item goes in."""
+        self._charge("spares", now, 1.0)
+        self.accrue("downtime", cycle.stopped, now, self._downtime_cost)
+        if cycle.counted:
+            self._count(cycle, unit, now)
+
+    def accrue(self, row: str, start: float, end: float, rate: float) -> None:
+        """Spread a cost that runs at a rate over the periods that it spans."""
+        start, end, edges = max(start, 0.0), min(end, self.timeline.horizon), self._edges
+        if not rate or start >= end:
+            return
+        self.discounted += rate * discounted_time(start, end, self.timeline.discount_rate)
+        for period in range(self._period_of(start), self._period_of(end) + 1):
+            within = min(end, edges[period + 1]) - max(start, edges[period])
+            self.periods[row][period] += rate * within
+
+    def long_run(self) -> Array:
+        """The totals, as a record of LONG_RUN."""
+        self._fold_moments()
+        record = np.zeros((), LONG_RUN)
+        for name, total in self._totals.items():
+            record[name] = total
+        record["missed"] = [self._misses[cause] for cause in CAUSES]
+        record["endings"] = [self._endings[ending] for ending in Ending]
+        record["products"] = self._products
+        return record
+
+    def _period_of(self, time: float) -> int:
+        return bisect_left(self._edges, time, 1) - 1
+
+    def _charge(self, row: str, time: float, amount: float) -> None:
+        if amount and time <= self.timeline.horizon:
+            self.periods[row][self._period_of(time)] += amount
+            if row in COSTS:
+                self.discounted += amount * math.exp(-self.timeline.discount_rate * time)
+
+    def _count(self, cycle: Cycle, unit: Unit, now: float) -> None:
+        totals, life, length = self._totals, cycle.stopped - cycle.born, now - cycle.born
+        renewal, downtime, span = self._price(cycle.failed, life, length)
+        inspection = self._item.inspection_cost * cycle.discounted_inspections
+        totals["failure" if cycle.failed else "replacement"] += renewal
+        totals["inspection"] += inspection
+        totals["downtime"] += downtime
+        totals["cycles"] += 1
+        totals["time"] += length
+        totals["span"] += span
+        totals["uptime"] += life
+        totals["failures"] += cycle.failed
+        totals["inspections"] += cycle.inspections
+        totals["spare_wait"] += cycle.spare_wait
+        totals["crew_wait"] += cycle.crew_wait
+        self._endings[cycle.ending] += 1
+        if self._independent:
+            cost = renewal + inspection + downtime
+            self._moments.append((1.0, cost, span, length, *self._under_black_box(unit)))
+            if len(self._moments) == _CYCLES_AT_ONCE:
+                self._fold_moments()
+
+    def _price(self, failed: bool, life: float, length: float) -> tuple[float, float, float]:
+        """The new item, the downtime and the cycle's time, each discounted to the cycle's start."""
+        item, rate = self._item, self._item.discount_rate
+        renewal = item.failure_cost if failed else item.replacement_cost
+        downtime = self._downtime_cost * discounted_time(life, length, rate)
+        return renewal * math.exp(-rate * length), downtime, discounted_time(0.0, length, rate)
+
+    def _under_black_box(self, unit: Unit) -> tuple[float, float]:
+        """The cost and span that the same wear path would have had."""
+        if not self._black_box_age:
+            return 0.0, 0.0
+        item, age = self._item, self._black_box_age
+        life = unit.foresee(unit.born + age + item.replacement_delay) - unit.born
+        length = (age if item.hidden_failures else min(life, age)) + item.replacement_delay
+        renewal, downtime, span = self._price(life <= length, min(life, length), length)
+        return renewal + downtime, span
+
+    def _fold_moments(self) -> None:
+        rows = np.reshape(self._moments, (-1, len(MOMENTS)))
+        self._products += np.triu(rows.T @ rows)
+        self._moments.clear()

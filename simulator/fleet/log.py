@@ -13,7 +13,11 @@ _BATCH = 20_000
 
 
 class EventLog:
-    """Events up to the horizon: installed, inspected, missed_<cause>, called, failed, stopped."""
+    """Events up to the horizon.
+
+    They are installed, inspected, missed_<cause>, called, failed, found (of a hidden failure) and
+    stopped (of an item that is taken out working).
+    """
 
     def __init__(self, sink: Sink, horizon: float) -> None:
         self._sink, self._horizon = sink, horizon

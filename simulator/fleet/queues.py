@@ -1,7 +1,7 @@
 """SimPy's resources, with a heap for a queue.
 
 SimPy's own priority queue sorts its whole list at every request, so a long line of items would
-take quadratic time.
+take quadratic time. So would its list of users, when there are many crews.
 """
 
 import heapq
@@ -49,10 +49,21 @@ class Line:
         return self._priority.get(entry[2]) == entry[0]
 
 
+class _Users(set[Any]):
+    """Stands in for the list of those being served, from which SimPy removes by searching."""
+
+    append = set.add
+
+
 class Staff(simpy.Resource):
     """Inspectors or crews."""
 
     PutQueue: ClassVar[Any] = Line
+
+    def __init__(self, env: simpy.Environment, capacity: int) -> None:
+        super().__init__(env, capacity)
+        self.users: Any = _Users()
+        self.line: Any = self.put_queue
 
 
 class Shelf(simpy.Container):

@@ -1,158 +1,138 @@
-"""One run of the whole fleet, from its own streams."""
+"""One run of the SimPy model, from its own streams."""
 
-import math
-from collections.abc import Callable
-from typing import NamedTuple
+import gc
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import simpy
 
 from simulator.fleet import start
-from simulator.fleet.design import Design, events_in
 from simulator.fleet.draws import Draws
 from simulator.fleet.inspection import InspectorPool, equipment
-from simulator.fleet.item import Position
-from simulator.fleet.ledger import Ledger, pack_cycle
+from simulator.fleet.ledger import Ledger
 from simulator.fleet.log import EventLog, Sink
+from simulator.fleet.position import Position
 from simulator.fleet.site import Site
 from simulator.fleet.supply import CrewPool, Stock
 from simulator.parallel import Progress
-from simulator.paths import Wearing
-from simulator.samplers.generator import Array, new_stream
+from simulator.replications.design import Design, payroll
+from simulator.replications.found import found_items
+from simulator.replications.outcomes import PER_PERIOD, Outcomes, blank_outcomes, joined
+from simulator.samplers.generator import new_stream
 
-_EVENTS_IN_A_SLICE = 30_000
-# Cycles that are still open this many of their longest lengths after the window never will close.
-_GRACE = 100
-_OUTAGES, _INSPECTORS, _CREWS, _WEAR, _LUCK, _SPARES, _BLACK_BOX = range(7)
+_STEPS_BETWEEN_REPORTS = 30_000
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_OUTAGES, _INSPECTORS, _CREWS, _WEAR, _LUCK, _SPARES = range(6)
 
 
-class Outcome(NamedTuple):
-    """What a replication leaves behind. The first two have an entry for each group."""
-
-    long_run: list[dict[str, float]]
-    products: Array
-    periods: Array
-    discounted: float
-    inspectors_busy: float
-    crews_busy: float
-    stuck: int  # items that were down at the end, with no prospect of being replaced in time
+def replicate(
+    design: Design,
+    numbers: range,
+    progress: Progress | None = None,
+    position: type[Position] = Position,
+    sink: Sink | None = None,
+) -> Outcomes:
+    """Run the replications with these numbers. The sink gets the events of number 0."""
+    # Every item is a live generator, and scanning them all for garbage can take half the time.
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, 2, 2)
+    try:
+        parts = []
+        for done, number in enumerate(numbers):
+            replication = Replication(design, number, position, None if number else sink)
+            for share in replication.run():
+                if progress:
+                    progress((done + share) / len(numbers))
+            parts.append(replication.close())
+        return joined(parts)
+    finally:
+        gc.set_threshold(*usual)
 
 
 class Replication:
-    """Builds the SimPy model, and runs it."""
+    """Builds the model, runs it, and closes its books."""
 
-    def __init__(self, design: Design, number: int, sink: Sink | None = None) -> None:
+    def __init__(
+        self, design: Design, number: int, position: type[Position], sink: Sink | None
+    ) -> None:
         self.design, self._number, self.env = design, number, simpy.Environment()
         fleet, timeline = design.fleet, design.timeline
-        self._log = EventLog(sink, timeline.edges[-1]) if sink else None
+        self._log = EventLog(sink, timeline.horizon) if sink else None
         self._equipment: Callable[[float], bool] | None = None
-        self.inspectors: InspectorPool | None = None
-        self.crews: CrewPool | None = None
+        self._inspectors: InspectorPool | None = None
+        self._crews: CrewPool | None = None
         if fleet.outages:
             self._equipment = equipment(fleet.outages, self._generator(_OUTAGES))
         if fleet.inspectors:
-            self.inspectors = InspectorPool(
-                self.env, fleet.inspectors, timeline, self._generator(_INSPECTORS)
-            )
+            generator = self._generator(_INSPECTORS)
+            self._inspectors = InspectorPool(self.env, fleet.inspectors, timeline, generator)
         if fleet.crews:
-            self.crews = CrewPool(self.env, fleet.crews, timeline, self._generator(_CREWS))
-        self.positions: list[Position] = []
-        self.sites = [self._populate(index) for index in range(len(design.groups))]
+            self._crews = CrewPool(self.env, fleet.crews, self._generator(_CREWS))
+        self._sites = [self._site(index) for index in range(len(design.groups))]
+        self._positions = [
+            position(site, place, underway)
+            for index, site in enumerate(self._sites)
+            for place, underway in enumerate(self._starts(index, site.draws))
+        ]
 
-    def _generator(self, *key: int) -> np.random.Generator:
-        return np.random.default_rng(
-            np.random.SeedSequence(self.design.seed, spawn_key=(self._number, *key))
-        )
+    def run(self) -> Iterator[float]:
+        """Through the window, and on until the cycles begun in it end. Yields the share done."""
+        env, end, give_up_at = self.env, self.design.timeline.long_run_to, self.design.give_up_at
+        slices = 1 + int(self.design.events / _STEPS_BETWEEN_REPORTS)
+        for share in np.linspace(0, 1, slices + 1)[1:].tolist():
+            while env.peek() <= share * end:
+                env.step()
+            yield share
+        for position in self._positions:
+            while position.cycle.born < end and env.peek() <= give_up_at:
+                env.step()
 
-    def _fixed_waits(self) -> list[float]:
-        """Waits besides the table's that come again and again."""
-        crews, inspectors = self.design.fleet.crews, self.design.fleet.inspectors
-        return [crews.call_out.mean if crews else 0, inspectors.patience if inspectors else 0]
-
-    def _populate(self, index: int) -> Site:
-        design, group = self.design, self.design.groups[index]
-        stream, spare_stream = (
-            new_stream(design.seed, self._number, use, index) for use in (_WEAR, _BLACK_BOX)
-        )
-        draws = Draws(
-            group.item, group.table, stream, self._generator(_LUCK, index), self._fixed_waits()
-        )
-        ledger = Ledger(
-            group,
-            design.timeline,
-            None if design.constrained else Wearing(group.item, spare_stream),
-        )
-        stock = (
-            Stock(self.env, group.spares, ledger, self._generator(_SPARES, index))
-            if group.spares
-            else None
-        )
-        site = Site(
-            self.env,
-            group,
-            draws,
-            ledger,
-            self._equipment,
-            self.inspectors,
-            self.crews,
-            stock,
-            self._log,
-        )
-        for number in range(group.count):
-            state = None
-            if len(group.ages):
-                state = start.as_found(
-                    group.table, draws, float(group.ages[number]), float(group.wear[number])
-                )
-            elif design.fleet.start == "staggered":
-                state = start.staggered(group.table, draws, design.pilots[index])
-            self.positions.append(Position(site, number))
-            self.env.process(self.positions[-1].operate(state))
-        return site
-
-    def run(self, progress: Progress | None = None) -> Outcome:
-        """Run through the window, and on until every cycle that began in it has ended."""
-        timeline, env = self.design.timeline, self.env
-        # Posting the ledgers between slices keeps their buffers small.
-        slices = math.ceil(events_in(self.design) / _EVENTS_IN_A_SLICE)
-        for done in range(1, slices + 1):
-            env.run(until=timeline.long_run_to * done / slices)
-            for site in self.sites if done < slices else ():
-                site.ledger.post()
-            if progress:
-                progress(done / slices)
-        pace = min(max(pilot.mean for pilot in self.design.pilots), timeline.long_run_to) / 2
-        give_up = 2 * timeline.long_run_to + _GRACE * max(
-            pilot.longest for pilot in self.design.pilots
-        )
-        unfinished = self.positions
-        while unfinished := [each for each in unfinished if each.born < timeline.long_run_to]:
-            if env.now >= give_up and self.design.constrained:
-                break
-            env.run(until=env.now + max(pace, (env.now - timeline.long_run_to) / 4))
-            for site in self.sites:
-                if len(site.ledger.cycles) > 50 * _EVENTS_IN_A_SLICE:
-                    site.ledger.post()
-        return self._close(unfinished)
-
-    def _close(self, unfinished: list[Position]) -> Outcome:
-        for position in unfinished:
-            if (job := position.job) and not job.working:
-                cycle = job.born, job.age, self.env.now, job.ending, job.inspections, job.gap
-                position.site.ledger.cycles += pack_cycle(*cycle)
-        for site in self.sites:
+    def close(self) -> Outcomes:
+        """What the replication leaves behind."""
+        design, timeline = self.design, self.design.timeline
+        stuck = [each for each in self._positions if each.cycle.born < timeline.long_run_to]
+        for position in stuck:
+            if not position.cycle.working:
+                position.site.ledger.close(position.cycle, position.unit, design.give_up_at)
+        for site in self._sites:
             if site.stock:
-                site.stock.note_level()
-            site.ledger.post()
+                site.stock.book_level(max(self.env.now, timeline.long_run_to))
+        self._sites[0].ledger.accrue("staff", 0.0, timeline.horizon, payroll(design.fleet))
         if self._log:
             self._log.flush()
-        ledgers = [site.ledger for site in self.sites]
-        return Outcome(
-            long_run=[dict(ledger.long_run) for ledger in ledgers],
-            products=np.array([ledger.products for ledger in ledgers]),
-            periods=np.sum([ledger.periods for ledger in ledgers], axis=0),
-            discounted=sum(ledger.discounted for ledger in ledgers),
-            inspectors_busy=self.inspectors.busy_time if self.inspectors else 0.0,
-            crews_busy=self.crews.busy_time if self.crews else 0.0,
-            stuck=len(unfinished),
-        )
+
+        outcomes = blank_outcomes(1, len(self._sites), timeline.periods)
+        for index, site in enumerate(self._sites):
+            outcomes.long_run[0, index] = site.ledger.long_run()
+            outcomes.periods[0] += [site.ledger.periods[row] for row in PER_PERIOD]
+            outcomes.overall["discounted"] += site.ledger.discounted
+        outcomes.overall["inspectors"] = self._inspectors.busy_time if self._inspectors else 0.0
+        outcomes.overall["crews"] = self._crews.busy_time if self._crews else 0.0
+        outcomes.overall["stuck"] = len(stuck)
+        return outcomes
+
+    def _generator(self, *key: int) -> np.random.Generator:
+        seed = np.random.SeedSequence(self.design.seed, spawn_key=(self._number, *key))
+        return np.random.default_rng(seed)
+
+    def _site(self, index: int) -> Site:
+        design, group = self.design, self.design.groups[index]
+        stream = new_stream(design.seed, self._number, _WEAR, index)
+        draws = Draws(group.item, stream, self._generator(_LUCK, index))
+        black_box_age = group.black_box_age if design.compares_each_cycle else None
+        ledger = Ledger(group, design.timeline, not design.constrained, black_box_age)
+        stock = None
+        if group.spares:
+            stock = Stock(self.env, group.spares, ledger, self._generator(_SPARES, index))
+        shared = self._equipment, self._inspectors, self._crews
+        return Site(self.env, group, draws, ledger, *shared, stock, self._log)
+
+    def _starts(self, index: int, draws: Draws) -> Iterator[start.Underway]:
+        design, group = self.design, self.design.groups[index]
+        if len(group.ages):
+            found = found_items(design, index, range(self._number, self._number + 1))[0]
+            return (start.as_found(each, draws, design.timeline) for each in found)
+        if design.fleet.start == "staggered":
+            sizes = design.pilots[index]
+            return (start.staggered(group.table, draws, sizes) for _ in range(group.count))
+        return (start.new(group.table, draws, design.timeline) for _ in range(group.count))

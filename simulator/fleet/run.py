@@ -1,70 +1,63 @@
-"""A run of the fleet: independent replications, merged in order."""
+"""A run of the fleet on either engine: independent replications, merged in order."""
 
-import gc
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from analytic.model import MAX_ITEMS, Fleet, Group, whole
-from simulator.fleet.design import Design, check_size, design_for, events_in
+from simulator.fleet.engines import Engine, Workers, choose_engine, replicate_all
 from simulator.fleet.log import Sink
-from simulator.fleet.replication import Outcome, Replication
-from simulator.fleet.results import Figures, FleetSimulation, cost_rate_and_saving, summarise
-from simulator.limits import check_run_length
-from simulator.parallel import Progress, choose_seed, choose_threads, in_order
+from simulator.fleet.position import Position
+from simulator.fleet.results import FleetSimulation, summarise, trouble
+from simulator.limits import check_findable, check_run_length
+from simulator.parallel import Progress, choose_seed, choose_threads
+from simulator.replications.design import Design, check_size, design_for, shares_anything
+from simulator.replications.figures import Figures, ratio
+from simulator.replications.outcomes import Outcomes, joined
+from simulator.samplers.generator import Array
 
-# Below this many events, starting processes takes longer than the work.
-_WORTH_PROCESSES = 600_000
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_FEWEST_FOR_PRECISION = 10
 
 
 def simulate_fleet(
     groups: Group | Sequence[Group],
     fleet: Fleet = Fleet(),
     *,
+    engine: str = "fleet",
     cycles: int | None = None,
     precision: float | None = None,
     seed: int | None = None,
     log: bool | Sink = False,
+    position: type[Position] = Position,
     threads: int | None = None,
     client: Any = None,
     progress: Progress | None = None,
 ) -> FleetSimulation:
     """Simulate groups of items on one clock. A seed gives one result on any number of cores.
 
+    The `engine` is "fleet", the SimPy model, or "compiled-fleet", its fast twin.
     For about so many `cycles`, the horizon is set, or if it is given the number of replications.
     With `precision`, replications are added until the cost rate's 95% interval is within ± that,
-    relative. `log=True` keeps the first replication's events as a DataFrame, and a function gets
-    them in batches instead. `client` is a dask.distributed Client to run the replications on.
+    relative. `client` is a dask.distributed Client to run the replications on.
+
+    On the SimPy model, `log=True` keeps the first replication's events as a DataFrame, and a
+    function gets them in batches instead. `position` is a subclass with a rule of one's own.
     """
-    groups = (groups,) if isinstance(groups, Group) else tuple(groups)
-    whole("items", sum(group.count for group in groups), 1, MAX_ITEMS)
     check_run_length(cycles, precision)
-    design, threads = design_for(groups, fleet, cycles, choose_seed(seed)), choose_threads(threads)
-    compared = design.constrained and all(group.black_box_age for group in groups)
-    designs = [design, design.as_black_box()] if compared else [design]
     batches: list[Any] = []
     sink = log if callable(log) else batches.append if log else None
-
-    outcomes: list[list[Outcome]] = []
-    wanted = max(design.replications, 10 if precision else 1)
-    while len(outcomes) < wanted:
-        check_size(designs, wanted)
-        numbers = range(len(outcomes), wanted)
-        with closing(_replicate(designs, numbers, sink, threads, client, progress)) as results:
-            outcomes.extend(results)
-        figures = [
-            Figures(each, own)
-            for each, own in zip(designs, zip(*outcomes, strict=True), strict=True)
-        ]
-        rate = cost_rate_and_saving(figures[0], None)[0]
-        excess = (rate.ci[1] - rate.value) / rate.value / precision if precision else 0.0
-        if excess > 1:
-            wanted = math.ceil(wanted * excess**2 * 1.05)
-    result = summarise(figures[0], figures[1] if compared else None)
+    chosen = choose_engine(engine, position, sink)
+    design = _design(chosen, groups, fleet, cycles, seed, own_rule=position is not Position)
+    designs = [design]
+    if design.constrained and design.has_black_box:
+        designs.append(design.as_black_box(chosen.pilot))
+    workers = Workers(choose_threads(threads), client, progress, sink)
+    figures, *black_box = _run(chosen, designs, precision, workers)
+    result = summarise(figures, black_box[0] if black_box else None, engine)
     if batches:
         import pandas as pd
 
@@ -72,43 +65,84 @@ def simulate_fleet(
     return result
 
 
+class Rates(NamedTuple):
+    """Long-run figures for each item, with an entry for each replication.
+
+    The mean of the entries is the estimate, and their spread gives its error. So does the spread of
+    their differences between two runs with one seed. `by_group` is the cost rate without the staff.
+    It has a column for each group, as has `failure_share`, the share of cycles that fail.
+    With `warnings`, the fleet does not settle or the run says too little.
+    """
+
+    cost_rate: Array
+    availability: Array
+    by_group: Array
+    failure_share: Array
+    warnings: tuple[str, ...]
+
+
+def fleet_rates(
+    groups: Group | Sequence[Group],
+    fleet: Fleet,
+    *,
+    seed: int,
+    engine: str = "compiled-fleet",
+    threads: int | None = 1,
+) -> Rates:
+    """The least that a search needs of `simulate_fleet`: no black box, intervals or tables."""
+    chosen = choose_engine(engine, Position, None)
+    design = _design(chosen, groups, fleet, None, seed)
+    (figures,) = _run(chosen, [design], None, Workers(choose_threads(threads)))
+    return Rates(
+        cost_rate=figures.cost_rates(),
+        availability=figures.rate("uptime"),
+        by_group=np.sum(list(figures.costs_by_group().values()), axis=0),
+        failure_share=ratio(figures.totals["failures"], figures.totals["cycles"]),
+        warnings=tuple(trouble(figures)),
+    )
+
+
+def _design(
+    engine: Engine,
+    groups: Group | Sequence[Group],
+    fleet: Fleet,
+    cycles: int | None,
+    seed: int | None,
+    own_rule: bool = False,
+) -> Design:
+    groups = (groups,) if isinstance(groups, Group) else tuple(groups)
+    whole("items", sum(group.count for group in groups), 1, MAX_ITEMS)
+    for group in groups:
+        _check_findable(group, fleet)
+    pilots = tuple(map(engine.pilot, groups))
+    # A rule of one's own may look at anything, so its cycles cannot be taken as independent.
+    constrained = own_rule or shares_anything(groups, fleet)
+    return design_for(
+        groups, fleet, pilots, constrained=constrained, cycles=cycles, seed=choose_seed(seed)
+    )
+
+
+def _check_findable(group: Group, fleet: Fleet) -> None:
+    """With no inspector, or equipment that never works, every inspection is missed."""
+    nobody = fleet.inspectors and not fleet.inspectors.count
+    never = nobody or (fleet.outages and not fleet.outages.availability)
+    check_findable(replace(group.item, availability=0) if never else group.item, group.table)
+
+
 def _run(
-    designs: list[Design], number: int, sink: Sink | None = None, progress: Progress | None = None
-) -> list[Outcome]:
-    # Every item is a live generator, and scanning them all for garbage can take half the time.
-    usual = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, 2, 2)
-    try:
-        own = Replication(designs[0], number, sink).run(progress)
-        return [own, *(Replication(other, number).run() for other in designs[1:])]
-    finally:
-        gc.set_threshold(*usual)
-
-
-def _replicate(
-    designs: list[Design],
-    numbers: range,
-    sink: Sink | None,
-    threads: int,
-    client: Any,
-    progress: Progress | None,
-) -> Generator[list[Outcome], None, None]:
-    def report(number: int, part: float) -> None:
-        if progress:
-            progress((number + part) / numbers.stop)
-
-    slowness = 8 if designs[0].constrained else 1
-    small = slowness * len(numbers) * sum(map(events_in, designs)) < _WORTH_PROCESSES
-    serial = client is None and (threads == 1 or small or len(numbers) == 1)
-    # The log's sink stays in this process, and so must the replication that feeds it.
-    here = numbers if serial else numbers[: int(sink is not None and numbers.start == 0)]
-    for number in here:
-        yield _run(designs, number, None if number else sink, partial(report, number))
-    away = numbers[len(here) :]
-    if away:
-        with closing(
-            in_order(partial(_run, designs), away, threads, client, processes=True)
-        ) as results:
-            for number, result in zip(away, results, strict=True):
-                report(number, 1)
-                yield result
+    engine: Engine, designs: list[Design], precision: float | None, workers: Workers
+) -> list[Figures]:
+    """The figures of each design, from as many replications as the first needs."""
+    parts: list[list[Outcomes]] = []
+    done, wanted = 0, max(designs[0].replications, _FEWEST_FOR_PRECISION if precision else 1)
+    while done < wanted:
+        check_size(designs, wanted)
+        with closing(replicate_all(engine, designs, range(done, wanted), workers)) as results:
+            parts.extend(results)
+        done, outcomes = wanted, map(joined, zip(*parts, strict=True))
+        figures = [Figures(*pair) for pair in zip(designs, outcomes, strict=True)]
+        if precision:
+            rate, _ = figures[0].cost_rate()
+            if (excess := (rate.ci[1] - rate.value) / rate.value / precision) > 1:
+                wanted = math.ceil(wanted * excess**2 * 1.05)
+    return figures

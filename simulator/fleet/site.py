@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from math import nan
 from typing import Any, TypeAlias
 
 import simpy
@@ -30,8 +29,3 @@ class Site:
     crews: CrewPool | None
     stock: Stock | None
     log: EventLog | None
-
-    def note(self, number: int, event: str, age: float, reading: float = nan) -> None:
-        """Log an event of the item in this position, if there is a log."""
-        if self.log:
-            self.log.write(self.env.now, self.group.name, number, event, age, reading)

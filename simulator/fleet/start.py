@@ -1,60 +1,41 @@
 """How items stand at time zero."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import replace
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from analytic.model import DecisionTable, Group, Step
+from simulator.fleet.cycle import Cycle
 from simulator.fleet.draws import Draws
+from simulator.fleet.unit import Unit
 from simulator.limits import MAX_MEAN_INSPECTIONS, too_many_inspections
-from simulator.samplers.generator import new_stream
-
-_PILOT_CYCLES = 100
+from simulator.replications.design import PILOT_CYCLES, Pilot, Timeline
+from simulator.samplers.generator import Array, new_stream
 
 
 class Underway(NamedTuple):
-    """An item in service, and the rest of the step that it is in."""
+    """An item, its record so far, and the rest of the step that it is in."""
 
-    age: float
-    wear: float
-    threshold: float
+    unit: Unit
+    cycle: Cycle
     step: Step
 
 
-class Pilot(NamedTuple):
-    """Rough sizes of a cycle, for defaults and limits."""
-
-    mean: float
-    longest: float
-    steps: float
+def new(table: DecisionTable, draws: Draws, timeline: Timeline) -> Underway:
+    """An item that goes in at time zero."""
+    cycle = Cycle(0.0, draws.item.replacement_delay, counted=timeline.counts(0.0))
+    return Underway(draws.new_unit(0.0), cycle, table.first)
 
 
-def pilot(group: Group) -> Pilot:
-    """From a few cycles, with a seed of their own. Refuses a table that would never finish."""
-    draws = Draws(group.item, group.table, new_stream(0), np.random.default_rng(0))
-    lengths, steps = list[float](), 0
-    for _ in range(_PILOT_CYCLES):
-        for _state, end in _rehearse(group.table, draws):  # noqa: B007 (the last end is wanted)
-            if (steps := steps + 1) > MAX_MEAN_INSPECTIONS * (len(lengths) + 10):
-                raise too_many_inspections()
-        lengths.append(end)
-    return Pilot(sum(lengths) / _PILOT_CYCLES, max(lengths), steps / _PILOT_CYCLES)
-
-
-def _rehearse(table: DecisionTable, draws: Draws) -> Iterator[tuple[Underway, float]]:
-    """One cycle with nothing shared: the item as each step begins, and the age at which it ends."""
-    age, wear, threshold, step = 0.0, 0.0, draws.threshold(), table.first
-    while step.wait > 0:
-        rise, fails_in = draws.advance(age, step.wait, threshold - wear)
-        yield Underway(age, wear, threshold, step), age + min(step.wait, fails_in)
-        if fails_in < math.inf or step.rule is None:
-            return
-        age, wear, rule = age + step.wait, wear + rise, table.rules[step.rule]
-        seen = draws.uniform() < draws.item.availability
-        step = rule.step_for(wear + draws.error()) if seen else rule.missed
+def as_found(found: Array, draws: Draws, timeline: Timeline) -> Underway:
+    """An item of known age and wear, from its record of FOUND. Only a new one's cycle is whole."""
+    age, wear, threshold, pace, sudden_age, wait, rule = found.item()
+    unit = Unit(draws.wearing, -age, threshold, pace, sudden_age)
+    unit.drawn_to, unit.wear = 0.0, wear
+    counted = age == wear == 0 and timeline.counts(0.0)
+    cycle = Cycle(-age, draws.item.replacement_delay, counted)
+    return Underway(unit, cycle, Step(wait, None if rule < 0 else rule))
 
 
 def staggered(table: DecisionTable, draws: Draws, sizes: Pilot) -> Underway:
@@ -63,27 +44,60 @@ def staggered(table: DecisionTable, draws: Draws, sizes: Pilot) -> Underway:
     A uniform age is kept only if a cycle lasts that long, which gives the stationary law.
     """
     while True:
-        age = 2 * sizes.longest * draws.uniform()
-        for begun, end in _rehearse(table, draws):
-            if age < end:
-                elapsed = age - begun.age
-                rise = draws.rise_of_survivor(begun.age, elapsed, begun.threshold - begun.wear)
-                rest = replace(begun.step, wait=begun.step.wait - elapsed)
-                return Underway(age, begun.wear + rise, begun.threshold, rest)
+        unit = draws.new_unit(born=-2 * sizes.longest * draws.uniform())
+        cycle, step, ends = _rehearse(table, draws, unit, moment=0.0)
+        if step:
+            return Underway(unit, cycle, Step(ends, step.rule))
+        if ends > 0:
+            cycle.delay = ends
+            return Underway(unit, cycle, Step(0.0))
 
 
-def as_found(table: DecisionTable, draws: Draws, age: float, wear: float) -> Underway:
-    """An item of known age and wear. If its first wait is over, that wear counts as its reading."""
-    while (threshold := draws.threshold()) <= wear:
-        pass
-    first, overdue = table.first, age - table.first.wait
-    if overdue < 0:
-        step = replace(first, wait=-overdue)
-    elif first.rule is None:
-        step = Step(0.0)
-    else:
-        rule = table.rules[first.rule]
-        step = rule.step_for(wear)
-        if all(step.rule is None for step in rule.steps):  # such waits stand for ages
-            step = Step(max(step.wait - overdue, 0.0))
-    return Underway(age, wear, threshold, step)
+def pilot(group: Group) -> Pilot:
+    """Refuses a table that would never finish."""
+    draws = Draws(group.item, new_stream(0), np.random.default_rng(0))
+    lengths, steps = list[float](), 0
+    for done in range(PILOT_CYCLES):
+        most = MAX_MEAN_INSPECTIONS * (done + 10) - steps
+        cycle, _, ends = _rehearse(group.table, draws, draws.new_unit(0.0), inf, most)
+        lengths.append(ends)
+        steps += 1 + cycle.inspections_due
+    return Pilot(sum(lengths) / PILOT_CYCLES, max(lengths), steps / PILOT_CYCLES)
+
+
+def _rehearse(
+    table: DecisionTable, draws: Draws, unit: Unit, moment: float, most_inspections: float = inf
+) -> tuple[Cycle, Step | None, float]:
+    """Follow an item up to a moment, with nothing shared.
+
+    Gives its record, the step that it is then in, and when that ends. Once the replacement has been
+    called for there is no step, and the end is that of the cycle.
+    """
+    item, cycle = draws.item, Cycle(unit.born, draws.item.replacement_delay)
+
+    def run_to(time: float) -> None:
+        if cycle.working and unit.foresee(min(time, moment)) <= min(time, moment):
+            cycle.fail(unit.fails_at)
+            cycle.failure_known = not item.hidden_failures
+
+    step, ends = table.first, unit.born + table.first.wait
+    while True:
+        run_to(ends)
+        if cycle.failure_known:
+            ends = cycle.stopped
+            break
+        if ends > moment:
+            return cycle, step, ends
+        if step.rule is None:
+            break
+        cycle.fall_due()
+        if cycle.inspections_due > most_inspections:
+            raise too_many_inspections()
+        rule, seen = table.rules[step.rule], draws.uniform() < item.availability
+        if seen and cycle.failed:
+            cycle.failure_known = True
+            break
+        step = rule.step_for(unit.wear + draws.error()) if seen else rule.missed
+        ends += step.wait
+    run_to(ends + cycle.delay)
+    return cycle, None, ends + cycle.delay

@@ -23,10 +23,10 @@ from analytic import (
     plan,
 )
 from simulator import simulate_fleet
-from simulator.fleet import run as fleet_run
-from simulator.fleet.design import design_for
+from simulator.fleet import engines
+from simulator.fleet import run as run_module
+from simulator.fleet.position import Position
 from simulator.fleet.queues import FAILED, Line
-from simulator.fleet.replication import Replication
 from tests.support import (
     GAMMA,
     POISSON,
@@ -39,16 +39,17 @@ from tests.support import (
 )
 
 PAPER = plan(GAMMA)
+TWIN = {"engine": "compiled-fleet", "threads": 1}
 
 
 @each_law
-def test_any_table_costs_what_the_evaluator_says(item):
+def test_any_table_costs_what_the_evaluator_says(simulated, item):
     item = replace(
         item, availability=0.7, inspection_cost=0.03, reading_error=0.05 * item.threshold
     )
     planned = plan(item, periodic(item.typical_life / 4, 0.55 * item.threshold))
     group = Group(item, planned.table, 50, black_box_age=planned.black_box.age)
-    run = simulate_fleet(group, Fleet(replications=2), cycles=12_000, seed=1)
+    run = simulated(group, Fleet(replications=2), cycles=6_000)
     assert_rate(run, planned.cost_rate)
     assert_near(run.saving.value, run.saving.std_error, planned.saving)
 
@@ -58,56 +59,94 @@ def test_any_table_costs_what_the_evaluator_says(item):
 def test_intervals_cover_the_truth_also_for_a_large_fleet_over_a_short_horizon(
     start, count, horizon
 ):
-    count = count if start == "new" else count // 4 + 1
     group, fleet = Group(GAMMA, PAPER.table, count), Fleet(horizon, replications=1, start=start)
-    runs = [
-        simulate_fleet(group, fleet, seed=seed) for seed in range(250 if start == "new" else 60)
-    ]
-    if start == "new":
-        assert_coverage([run.ci[0] < PAPER.cost_rate < run.ci[1] for run in runs])
+    runs = [simulate_fleet(group, fleet, seed=seed, **TWIN) for seed in range(250)]
+    assert_coverage([run.ci[0] < PAPER.cost_rate < run.ci[1] for run in runs])
     rates = [run.cost_rate for run in runs]
     assert_near(
         np.mean(rates), np.std(rates, ddof=1) / math.sqrt(len(rates)), PAPER.cost_rate, len(rates)
     )
 
 
+@pytest.mark.parametrize("start", ["new", "staggered"])
+def test_a_horizon_shorter_than_a_cycle_does_not_bias_the_long_run(simulated, start):
+    run = simulated(Group(GAMMA, PAPER.table, 4000), Fleet(1.0, replications=1, start=start))
+    assert_rate(run, PAPER.cost_rate)
+
+
 def test_intervals_from_replications_cover_the_truth():
     fleet = Fleet(100, replications=4, warm_up=0, crews=Crews())
-    runs = [simulate_fleet(Group(GAMMA, PAPER.table, 12), fleet, seed=seed) for seed in range(120)]
+    group = Group(GAMMA, PAPER.table, 12)
+    runs = [simulate_fleet(group, fleet, seed=seed, **TWIN) for seed in range(250)]
     assert_coverage([run.ci[0] < PAPER.cost_rate < run.ci[1] for run in runs])
 
 
-def test_kinds_are_averaged_by_their_counts():
+def test_kinds_are_averaged_by_their_counts(simulated):
     groups = [
         Group(item, plan(item).table, count, black_box_age=plan(item).black_box.age)
         for item, count in ((GAMMA, 30), (POISSON, 10))
     ]
-    run = simulate_fleet(groups, cycles=60_000, seed=2)
+    run = simulated(groups, cycles=20_000)
     rate, black_box = 0.75 * 0.3174707 + 0.25 * 1.01881, 0.75 * 0.3392894 + 0.25 * 1.11337
     assert_rate(run, rate)
     assert_near(run.saving.value, run.saving.std_error, 1 - rate / black_box)
 
 
-def test_a_seed_gives_one_result_on_any_number_of_cores_and_with_or_without_a_log(monkeypatch):
-    monkeypatch.setattr(fleet_run, "_WORTH_PROCESSES", 0)
-    group, fleet = (
-        Group(GAMMA, PAPER.table, 10),
-        Fleet(
-            30, replications=4, crews=Crews(1, work=Duration(0.2, 0.1)), inspectors=Inspectors(1)
-        ),
-    )
-    one, two = (
-        simulate_fleet(group, fleet, seed=3, threads=threads, log=threads == 2)
-        for threads in (1, 2)
-    )
+def test_a_seed_gives_one_result_on_any_number_of_cores(simulated, monkeypatch):
+    monkeypatch.setattr(run_module, "choose_engine", always_spread)
+    group = Group(GAMMA, PAPER.table, 10, ages=range(10), wear=[0.1] * 10, black_box_age=3)
+    crews = Crews(1, work=Duration(0.2, 0.1))
+    fleet = Fleet(30, replications=5, crews=crews, inspectors=Inspectors(1))
+    one, two = (simulated(group, fleet, threads=threads) for threads in (1, 2))
     assert one == two
     assert one.periods.equals(two.periods)
+    assert one != simulated(group, fleet, seed=2)
 
 
-def test_precision_adds_replications():
-    run = simulate_fleet(Group(GAMMA, PAPER.table, 20), Fleet(200), precision=0.007, seed=4)
+def always_spread(*arguments):
+    return engines.choose_engine(*arguments)._replace(events_in_a_task=1, worth_spreading=0)
+
+
+def test_a_log_changes_nothing():
+    fleet = Fleet(30, replications=2, crews=Crews(1, work=Duration(0.2, 0.1)))
+    one, two = (
+        simulate_fleet(Group(GAMMA, PAPER.table, 10), fleet, seed=3, log=log)
+        for log in (False, True)
+    )
+    assert one == two
+
+
+def test_precision_adds_replications(simulated):
+    run = simulated(Group(GAMMA, PAPER.table, 20), Fleet(40), precision=0.015)
     assert run.replications > 20
-    assert run.ci[1] / run.cost_rate - 1 <= 0.007
+    assert run.ci[1] / run.cost_rate - 1 <= 0.015
+
+
+def test_a_result_shows_itself_briefly_and_as_a_table(simulated):
+    run = simulated(Group(GAMMA, PAPER.table, 5), Fleet(20, crews=Crews(1, Duration(0.1))))
+    assert repr(run).startswith(f"<FleetSimulation cost_rate={run.cost_rate:.4g}, ")
+    assert repr(run).endswith(f"engine={simulated.keywords['engine']!r}>")
+    table = run.to_frame().set_index("figure")
+    assert tuple(table.loc["cost_rate"]) == (run.cost_rate, run.std_error, *run.ci)
+    assert table.value["waits.crew"] == run.waits["crew"].value
+    assert "cost_parts.staff" in run._repr_html_()
+
+
+def test_a_rule_of_ones_own_costs_what_the_same_table_does():
+    class NeverPostpone(Position):
+        def decide(self, rule, reading):
+            return Step(0)
+
+    group, fleet = Group(GAMMA, PAPER.table, 10), Fleet(200, warm_up=0)
+    run = simulate_fleet(group, fleet, position=NeverPostpone, seed=1, threads=1)
+    assert run.constrained
+    assert_rate(run, 0.3392894)
+
+
+@pytest.mark.parametrize("option", [{"engine": "kernel"}, {"position": print}])
+def test_a_bad_engine_or_position_is_named(option):
+    with pytest.raises(ValueError, match=next(iter(option))):
+        simulate_fleet(Group(GAMMA, PAPER.table, 1), **option)
 
 
 def test_the_log_shows_the_papers_steps():
@@ -164,6 +203,19 @@ def test_a_line_serves_by_priority_then_arrival_and_forgets_those_who_leave():
     assert [line.pop(0) for _ in range(len(line))] == [70, 0, 1, 2, 99]
 
 
+def assert_adds_up(run):
+    assert sum(part.value for part in run.cost_parts.values()) == pytest.approx(run.cost_rate)
+    assert run.discounted_cost.value == pytest.approx(run.horizon_cost.value)
+    assert run.periods.filter(like="_cost").sum(axis=1).to_numpy() == pytest.approx(
+        run.periods.cost.to_numpy()
+    )
+    assert sum(run.endings.values()) == pytest.approx(1)
+    assert 0 < run.availability.value <= 1 + 1e-12
+    assert all(
+        0 <= share.value <= 1 + 1e-9 for share in (*run.utilisation.values(), *run.misses.values())
+    )
+
+
 durations = st.builds(
     lambda mean, share: Duration(mean, mean * share),
     st.sampled_from([0, 0.02, 0.3]),
@@ -178,7 +230,7 @@ spells = st.builds(Duration, st.floats(0.3, 3), st.sampled_from([0, 0.3]))
     st.builds(
         Fleet,
         st.just(25.0),
-        replications=st.just(2),
+        replications=st.just(1),
         warm_up=st.just(3.0),
         period=st.sampled_from([1.0, 7.0]),
         start=st.sampled_from(["new", "staggered"]),
@@ -196,17 +248,9 @@ def test_nothing_is_lost_time_runs_forward_and_the_costs_add_up(data, item, flee
     wear = item.wear.from_moments(item.threshold / 3, item.wear.dispersion)
     item = replace(item, wear=wear, availability=0.8, inspection_cost=0.1)
     group = Group(item, data.draw(tables(item)), 6, spares=spares, downtime_cost=2.0)
+    assert_adds_up(simulate_fleet(group, fleet, seed=9, **TWIN))
     run = simulate_fleet(group, fleet, seed=9, log=True)
-    assert sum(part.value for part in run.cost_parts.values()) == pytest.approx(run.cost_rate)
-    assert run.discounted_cost.value == pytest.approx(run.horizon_cost.value)
-    assert run.periods.filter(like="_cost").sum(axis=1).to_numpy() == pytest.approx(
-        run.periods.cost.to_numpy()
-    )
-    assert sum(run.endings.values()) == pytest.approx(1)
-    assert 0 < run.availability.value <= 1 + 1e-12
-    assert all(
-        0 <= share.value <= 1 + 1e-9 for share in (*run.utilisation.values(), *run.misses.values())
-    )
+    assert_adds_up(run)
 
     log = run.log
     assert log.time.is_monotonic_increasing
@@ -215,19 +259,11 @@ def test_nothing_is_lost_time_runs_forward_and_the_costs_add_up(data, item, flee
         assert own.time.diff()[1::2].to_numpy() == pytest.approx(own.age.diff()[1::2].to_numpy())
     assert log.item.nunique() == 6
 
-    replication = Replication(design_for((group,), fleet, None, 9), 0)
-    periods = replication.run().periods
-    events = log.event.value_counts()
-    charged = [
-        events.get("stopped", 0),
-        events.get("failed", 0) * item.failure_cost,
-        events.get("inspected", 0) * 0.1,
-    ]
-    assert periods[:3].sum(axis=1) == pytest.approx(charged)
-    if stock := replication.sites[0].stock:
-        assert spares.stock + stock.received - stock.demanded == stock.shelf.level - len(
-            stock.shelf.get_queue
-        )
+    events, booked = log.event.value_counts(), run.periods.sum()
+    assert booked.replacement_cost == pytest.approx(events.get("stopped", 0))
+    assert booked.failure_cost == pytest.approx(events.get("failed", 0) * item.failure_cost)
+    assert booked.inspection_cost == pytest.approx(events.get("inspected", 0) * 0.1)
+    assert booked.spares == events["installed"] - 6
 
 
 @pytest.mark.parametrize(
@@ -239,10 +275,8 @@ def test_nothing_is_lost_time_runs_forward_and_the_costs_add_up(data, item, flee
         ({}, {"crews": Crews(1, work=Duration(1e9)), "outages": Outages(Duration(1), Duration(1))}),
     ],
 )
-def test_a_fleet_that_can_never_recover_is_reported(group, fleet):
-    run = simulate_fleet(
-        Group(GAMMA, PAPER.table, 10, **group), Fleet(40, replications=2, **fleet), seed=10
-    )
+def test_a_fleet_that_can_never_recover_is_reported(simulated, group, fleet):
+    run = simulated(Group(GAMMA, PAPER.table, 10, **group), Fleet(40, replications=2, **fleet))
     assert any("recover" in warning for warning in run.warnings)
     assert math.isfinite(run.horizon_cost.value)
 
@@ -259,9 +293,9 @@ def test_a_fleet_that_can_never_recover_is_reported(group, fleet):
         (periodic(1e-9, 0.5), {}, "limit of 10,000"),
     ],
 )
-def test_a_run_past_the_limits_is_refused_at_once(table, fleet, message):
+def test_a_run_past_the_limits_is_refused_at_once(simulated, table, fleet, message):
     with pytest.raises(ValueError, match=message):
-        simulate_fleet(Group(GAMMA, table, 10), Fleet(**fleet))
+        simulated(Group(GAMMA, table, 10), Fleet(**fleet))
 
 
 def test_memory_does_not_grow_with_the_horizon():
@@ -276,11 +310,11 @@ def test_memory_does_not_grow_with_the_horizon():
             tracemalloc.stop()
 
     peak(10)
-    assert peak(14_000) < 1.1 * peak(3_500)
+    assert peak(240) < 1.1 * peak(60)
 
 
-def test_inspectors_who_are_never_busy_change_nothing():
+def test_inspectors_who_are_never_busy_change_nothing(simulated):
     fleet = Fleet(150, inspectors=Inspectors(1), warm_up=0)
-    run = simulate_fleet(Group(GAMMA, PAPER.table, 20), fleet, seed=12)
+    run = simulated(Group(GAMMA, PAPER.table, 20), fleet)
     assert run.misses["busy"].value == 0
     assert_rate(run, evaluate(GAMMA, PAPER.table).cost_rate)

@@ -1,0 +1,82 @@
+"""Small fleets that no formula covers, on which each fleet engine is the other's check."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from analytic import (
+    Crews,
+    DecisionTable,
+    Duration,
+    Fleet,
+    Gamma,
+    Group,
+    Inspectors,
+    Item,
+    Outages,
+    Poisson,
+    Rule,
+    Spares,
+    Step,
+    periodic,
+)
+from simulator import FleetSimulation
+
+
+class TwinFleet(NamedTuple):
+    """The arguments of `simulate_fleet`."""
+
+    groups: tuple[Group, ...]
+    fleet: Fleet
+
+
+_GAMMA, _POISSON = Item(Gamma(2, 12), 1, 1, 5), Item(Poisson(2), 10, 1, 5)
+_POSTPONE = DecisionTable(Step(3, 0), (Rule((0.5,), (Step(1.5), Step(0))),))
+_FLEET = Fleet(40, replications=20, warm_up=10, start="staggered")
+
+TWIN_FLEETS = {
+    # Items wear on in a long line, and it matters that failures go to its front.
+    "a busy crew": TwinFleet(
+        (Group(_GAMMA, _POSTPONE, 12, downtime_cost=10),),
+        replace(_FLEET, crews=Crews(1, Duration(0.2, 0.1), Duration(0.15), cost=0.5)),
+    ),
+    # Readings come late or not at all, and only they find failures.
+    "one inspector": TwinFleet(
+        (Group(replace(_GAMMA, hidden_failures=True, downtime_cost=4), periodic(1.5, 0.7), 6),),
+        replace(
+            _FLEET,
+            inspectors=Inspectors(1, Duration(0.4, 0.2), patience=0.5),
+            outages=Outages(Duration(2, 2), Duration(0.5, 0.2)),
+        ),
+    ),
+    # Two kinds, one of them often out of stock, and a delay before the queues.
+    "short of spares": TwinFleet(
+        (
+            Group(
+                replace(_GAMMA, unit_spread=0.2, replacement_delay=0.3),
+                _POSTPONE,
+                8,
+                downtime_cost=10,
+                spares=Spares(2, Duration(1.2, 0.5), 0, 2, holding_cost=0.1),
+            ),
+            Group(_POISSON, DecisionTable(Step(3.5)), 4, downtime_cost=2),
+        ),
+        replace(_FLEET, crews=Crews(2, work=Duration(0.2, 0.2))),
+    ),
+}
+
+
+def gaps(model: FleetSimulation, twin: FleetSimulation) -> dict[str, float]:
+    """How many standard errors lie between the two runs, for each figure that both have.
+
+    A figure of rare events has no spread in a short run that saw none of them. So each run's
+    variance is taken as at least what the other's would be with as many replications.
+    """
+    frames = (run.to_frame().set_index("figure") for run in (model, twin))
+    both = next(frames).join(next(frames), how="inner", rsuffix="_twin").dropna()
+    scores, more = {}, twin.replications / model.replications
+    for name, row in both.iterrows():
+        variance = max(row.std_error**2, row.std_error_twin**2 * more) * (1 + 1 / more)
+        rounding = 1e-9 * abs(row.value) + 1e-12
+        scores[name] = (row.value - row.value_twin) / (math.sqrt(variance) + rounding)
+    return scores

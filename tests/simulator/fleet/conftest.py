@@ -1,0 +1,12 @@
+from functools import partial
+
+import pytest
+
+from simulator import simulate_fleet
+from simulator.fleet.engines import ENGINES
+
+
+@pytest.fixture(params=ENGINES)
+def simulated(request):
+    """`simulate_fleet` on each engine in turn."""
+    return partial(simulate_fleet, engine=request.param, seed=1, threads=1)
