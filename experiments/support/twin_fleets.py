@@ -32,20 +32,23 @@ class TwinFleet(NamedTuple):
 
 _GAMMA, _POISSON = Item(Gamma(2, 12), 1, 1, 5), Item(Poisson(2), 10, 1, 5)
 _POSTPONE = DecisionTable(Step(3, 0), (Rule((0.5,), (Step(1.5), Step(0))),))
-_FLEET = Fleet(40, replications=20, warm_up=10, start="staggered")
+_FLEET = Fleet(30, replications=20, warm_up=10, start="staggered")
 
 TWIN_FLEETS = {
     # Items wear on in a long line, and it matters that failures go to its front.
     "a busy crew": TwinFleet(
-        (Group(_GAMMA, _POSTPONE, 12, downtime_cost=10),),
-        replace(_FLEET, crews=Crews(1, Duration(0.2, 0.1), Duration(0.15), cost=0.5)),
+        (
+            Group(_GAMMA, DecisionTable(Step(2.5)), 9),
+            Group(_POISSON, DecisionTable(Step(math.inf)), 3, downtime_cost=20),
+        ),
+        replace(_FLEET, crews=Crews(1, Duration(0.15, 0.1), Duration(0.11), cost=0.5)),
     ),
     # Readings come late or not at all, and only they find failures.
     "one inspector": TwinFleet(
-        (Group(replace(_GAMMA, hidden_failures=True, downtime_cost=4), periodic(1.5, 0.7), 6),),
+        (Group(replace(_GAMMA, hidden_failures=True, downtime_cost=4), periodic(1.5, 0.7), 5),),
         replace(
             _FLEET,
-            inspectors=Inspectors(1, Duration(0.4, 0.2), patience=0.5),
+            inspectors=Inspectors(1, Duration(0.4, 0.2), patience=1),
             outages=Outages(Duration(2, 2), Duration(0.5, 0.2)),
         ),
     ),
@@ -53,13 +56,13 @@ TWIN_FLEETS = {
     "short of spares": TwinFleet(
         (
             Group(
-                replace(_GAMMA, unit_spread=0.2, replacement_delay=0.3),
-                _POSTPONE,
+                replace(_GAMMA, unit_spread=0.2, sudden_scale=12, replacement_delay=0.3),
+                DecisionTable(Step(1.5)),
                 8,
                 downtime_cost=10,
-                spares=Spares(2, Duration(1.2, 0.5), 0, 2, holding_cost=0.1),
+                spares=Spares(2, Duration(2, 0.5), 0, 2, holding_cost=0.1),
             ),
-            Group(_POISSON, DecisionTable(Step(3.5)), 4, downtime_cost=2),
+            Group(_GAMMA, _POSTPONE, 4, downtime_cost=2),
         ),
         replace(_FLEET, crews=Crews(2, work=Duration(0.2, 0.2))),
     ),
@@ -72,11 +75,10 @@ def gaps(model: FleetSimulation, twin: FleetSimulation) -> dict[str, float]:
     A figure of rare events has no spread in a short run that saw none of them. So each run's
     variance is taken as at least what the other's would be with as many replications.
     """
-    frames = (run.to_frame().set_index("figure") for run in (model, twin))
-    both = next(frames).join(next(frames), how="inner", rsuffix="_twin").dropna()
+    both = model.to_frame().merge(twin.to_frame(), on="figure", suffixes=("", "_twin")).dropna()
     scores, more = {}, twin.replications / model.replications
-    for name, row in both.iterrows():
+    for row in both.itertuples():
         variance = max(row.std_error**2, row.std_error_twin**2 * more) * (1 + 1 / more)
         rounding = 1e-9 * abs(row.value) + 1e-12
-        scores[name] = (row.value - row.value_twin) / (math.sqrt(variance) + rounding)
+        scores[row.figure] = (row.value - row.value_twin) / (math.sqrt(variance) + rounding)
     return scores

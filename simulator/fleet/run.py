@@ -123,10 +123,15 @@ def _design(
 
 
 def _check_findable(group: Group, fleet: Fleet) -> None:
-    """With no inspector, or equipment that never works, every inspection is missed."""
-    nobody = fleet.inspectors and not fleet.inspectors.count
-    never = nobody or (fleet.outages and not fleet.outages.availability)
-    check_findable(replace(group.item, availability=0) if never else group.item, group.table)
+    """The fleet makes some inspections be missed, or with no inspector or equipment all of them."""
+    if not group.item.hidden_failures:
+        return
+    availability = group.item.availability
+    if fleet.outages:
+        availability *= fleet.outages.availability
+    if fleet.inspectors:
+        availability *= 0.5 if fleet.inspectors.count else 0
+    check_findable(replace(group.item, availability=availability), group.table)
 
 
 def _run(

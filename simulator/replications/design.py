@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.model import DecisionTable, Fleet, Group, Outages, Spares, Step
-from simulator.limits import MAX_MEAN_INSPECTIONS
+from simulator.limits import MAX_MEAN_INSPECTIONS, finds_failures
 
 MAX_EVENTS = 2e9
 MAX_PERIOD_VALUES = 10**7
@@ -80,8 +80,7 @@ class Design:
     def has_black_box(self) -> bool:
         """Whether every group has a black-box age at which its cycles end."""
         return all(
-            group.black_box_age
-            and not (group.item.hidden_failures and group.black_box_age == math.inf)
+            group.black_box_age and finds_failures(group.item, _black_box(group))
             for group in self.groups
         )
 
@@ -110,11 +109,12 @@ class Design:
 
     def as_black_box(self, pilot: Callable[[Group], Pilot]) -> "Design":
         """The same fleet, with the same streams, replacing at the groups' black-box ages."""
-        groups = [
-            replace(group, table=DecisionTable(Step(group.black_box_age or 0.0)))
-            for group in self.groups
-        ]
+        groups = [replace(group, table=_black_box(group)) for group in self.groups]
         return replace(self, groups=tuple(groups), pilots=tuple(map(pilot, groups)))
+
+
+def _black_box(group: Group) -> DecisionTable:
+    return DecisionTable(Step(group.black_box_age or math.inf))
 
 
 def downtime_cost_of(group: Group) -> float:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -152,14 +152,14 @@ scenarios = {"kinds": st.tuples(groups(0)) | st.tuples(groups(0), groups(1)), "f
 
 
 @pytest.mark.slow
-@settings(max_examples=40)
+@settings(max_examples=40, phases=[Phase.generate])
 @given(**scenarios)
 def test_the_engines_agree_on_random_scenarios(kinds, fleet):
     assert disagreements(kinds, fleet) == {}
 
 
 @pytest.mark.deep
-@settings(max_examples=300)
+@settings(max_examples=300, phases=[Phase.generate])
 @given(**scenarios)
 def test_the_engines_agree_closely_on_many_random_scenarios(kinds, fleet):
     assert disagreements(kinds, replace(fleet, replications=100), seed=2) == {}

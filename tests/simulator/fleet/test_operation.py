@@ -26,6 +26,7 @@ from simulator import simulate_fleet
 from tests.support import GAMMA, POISSON, assert_near, assert_rate
 
 POSTPONE = DecisionTable(Step(3, 0), (Rule((0.5,), (Step(1.5), Step(0))),))
+LEFT_AFTER_A_MISS = DecisionTable(Step(3, 0), (Rule((), (Step(0),), missed=Step(math.inf)),))
 HIDDEN = replace(GAMMA, hidden_failures=True, downtime_cost=2)
 #: An item, its black-box age and that age's cost rate, from plain quadrature.
 BLACK_BOXES = {
@@ -68,9 +69,10 @@ def test_periodic_inspection_of_hidden_failures_costs_what_quadrature_says(simul
 @pytest.mark.parametrize("hidden", [False, True])
 def test_a_delay_is_unlimited_crews_with_a_fixed_call_out(simulated, hidden):
     item = replace(GAMMA, hidden_failures=hidden, downtime_cost=2, discount_rate=0.05)
-    fleet = Fleet(60, replications=4, warm_up=0, discount_rate=0.01)
-    delayed = simulated(Group(replace(item, replacement_delay=0.8), POSTPONE, 10), fleet)
-    called = simulated(Group(item, POSTPONE, 10), replace(fleet, crews=Crews(None, Duration(0.8))))
+    # With one position, both runs meet the same items.
+    fleet = Fleet(300, replications=4, warm_up=0, discount_rate=0.01)
+    delayed = simulated(Group(replace(item, replacement_delay=0.8), POSTPONE, 1), fleet)
+    called = simulated(Group(item, POSTPONE, 1), replace(fleet, crews=Crews(None, Duration(0.8))))
     assert delayed.cost_parts["downtime"].value > 0
     assert delayed.cost_rate == pytest.approx(called.cost_rate)
     assert delayed.endings == pytest.approx(called.endings)
@@ -95,7 +97,7 @@ def test_a_groups_downtime_cost_comes_before_its_items(simulated):
 
 def test_a_hidden_failure_waits_for_an_inspection_that_takes_place(simulated):
     # It fails at once, and then only one inspection in four takes place, and is paid for.
-    item = Item(Poisson(1e6), 1, 1, 5, hidden_failures=True, availability=0.25, inspection_cost=2)
+    item = Item(Poisson(100), 1, 1, 5, hidden_failures=True, availability=0.25, inspection_cost=2)
     run = simulated(Group(item, periodic(1, 5), 20), Fleet(400, replications=1))
     assert_rate(run, (5 + 2) / 4)
     assert run.endings["failed_before_inspection"] == 1
@@ -106,6 +108,7 @@ def test_a_hidden_failure_waits_for_an_inspection_that_takes_place(simulated):
     [
         (DecisionTable(Step(math.inf)), Fleet()),
         (periodic(1, 0.5), Fleet(inspectors=Inspectors(0))),
+        (LEFT_AFTER_A_MISS, Fleet(inspectors=Inspectors(1, Duration(1)))),
     ],
 )
 def test_a_table_that_may_never_find_a_hidden_failure_is_refused(simulated, table, fleet):
