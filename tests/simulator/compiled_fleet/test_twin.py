@@ -79,7 +79,7 @@ def orders_go_out_one_spare_early(patch):
     [
         (failures_lose_their_priority, "a busy crew"),
         (failures_lose_their_priority, "short of spares"),
-        (nothing_wears_in_a_line, "a busy crew"),
+        (nothing_wears_in_a_line, "short of spares"),
         (a_late_reading_is_of_the_future, "one inspector"),
         (orders_go_out_one_spare_early, "short of spares"),
     ],
