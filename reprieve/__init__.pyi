@@ -34,6 +34,7 @@ from .files.scenario import Scenario as Scenario
 from .files.scenario import load_scenario as load_scenario
 from .jobs.compare import compare as compare
 from .jobs.fit import fit_records as fit_records
+from .jobs.optimise.run import optimise as optimise
 from .jobs.plan import plan as plan
 from .jobs.run import run_scenario as run_scenario
 from .jobs.sweep.run import run_sweep as run_sweep

@@ -182,6 +182,7 @@ class Fleet:
     cover the time from 0 to `horizon`. Long-run figures cover the cycles that begin in a horizon
     after the `warm_up` (ten cycles if anything is shared or delayed, else none).
     There are 20 `replications` by default, and fewer of a large fleet that shares nothing.
+    `min_availability` is the least share of time in service that an optimised fleet may have.
     """
 
     horizon: float | None = None
@@ -194,6 +195,7 @@ class Fleet:
     inspectors: Inspectors | None = None
     outages: Outages | Calendar | None = None
     crews: Crews | None = None
+    min_availability: float = 0.0
 
     def __post_init__(self) -> None:
         if self.horizon is not None:
@@ -202,6 +204,7 @@ class Fleet:
             _make_whole(self, "replications", 1, MAX_REPLICATIONS)
         one_of("start", self.start, STARTS)
         non_negative("discount_rate", self.discount_rate)
+        within("min_availability", self.min_availability, 0, 1 - 1e-9)
         if self.warm_up is not None:
             non_negative("warm_up", self.warm_up)
         if self.period is not None:

@@ -32,7 +32,7 @@ def simulated(study: Study, variants: list[tuple[Row, Scenario]]) -> pd.DataFram
 
 def _row(task: tuple[Scenario, int, int | None]) -> Row:
     scenario, seed, cycles = task
-    run = run_scenario(scenario, "fleet", seed=seed, cycles=cycles, threads=1)
+    run = run_scenario(scenario, "compiled-fleet", seed=seed, cycles=cycles, threads=1)
     result: Any = run.simulation
     figures = {"cost_rate": Estimate(result.cost_rate, result.std_error, result.ci)}
     figures |= {name: getattr(result, name) for name in ("saving", "spares_used", "failures")}

@@ -9,7 +9,7 @@ import typer
 
 from analytic.model import FieldError
 from reprieve import __version__
-from reprieve.cli import advise, compare, fit, plan, report, simulate, sweep
+from reprieve.cli import advise, compare, fit, optimise, plan, report, simulate, sweep
 from reprieve.cli.help import Command, Group
 from reprieve.cli.options import flag_of
 from reprieve.cli.process import INTERRUPTED
@@ -64,6 +64,7 @@ add_commands(
         plan: "paper-gamma --policy optimal --availability 0.8",
         compare: "paper-poisson --inspection-cost 0.02",
         simulate: "paper-gamma --cycles 1e7",
+        optimise: "offshore --out best.toml",
         sweep: "example-sweep --out sweep.csv",
     },
 )

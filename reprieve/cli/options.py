@@ -114,22 +114,28 @@ class ItemFlags:
         """Whether the user described an item at all."""
         return self.source is not None or bool(self.values)
 
-    def scenario(self, **more: Any) -> "Scenario":
-        """Build the scenario. `more` holds further flags, by their field names."""
-        from reprieve.files.documents import locate, read_document, with_overrides
-        from reprieve.files.scenario import KEYS, build_scenario
+    def document(self) -> dict[str, Any]:
+        """What the file says, before any flags."""
+        from reprieve.files.documents import read_document
         from reprieve.files.schema import FORMAT
 
-        values = self.values | {name: value for name, value in more.items() if value is not None}
         if not self.given:
             raise ValueError("no item: name a scenario, such as paper-gamma, or give --process")
+        return {"format": FORMAT} if self.source is None else read_document(self.source)
+
+    def scenario(self, document: dict[str, Any] | None = None, **more: Any) -> "Scenario":
+        """Lay the flags over the document. `more` holds further flags, by their field names."""
+        from reprieve.files.documents import locate, with_overrides
+        from reprieve.files.scenario import KEYS, build_scenario
+
+        document = document or self.document()
+        values = self.values | {name: value for name, value in more.items() if value is not None}
         table = values.pop("table", None)
         overrides = {KEYS[name]: value for name, value in values.items()}
         if table is not None:
             if any(key.startswith("policy.") for key in overrides):
                 raise ValueError(f"--table {table} is a whole policy, so it takes no policy flags")
             overrides["table"] = _table_in(table)
-        document = {"format": FORMAT} if self.source is None else read_document(self.source)
         try:
             file = None if self.source is None else locate(self.source)
             folder = file.parent if file else Path()

@@ -70,6 +70,7 @@ def command(
     foreign: dict[str, dict[str, Any]] = {
         "kernel": fleet_flags | {"log": log, "out": out},
         "fleet": {"variance_reduction": variance_reduction},
+        "compiled-fleet": {"variance_reduction": variance_reduction, "log": log},
     }
     for name, value in foreign.get(engine, {}).items():
         if value is not None:
@@ -90,7 +91,8 @@ def command(
 
             check_format(figure_format)
             out = out and writable_folder(out)
-            options["log"] = sink = stack.enter_context(event_sink(log))
+        if engine == "fleet" and (log or out):
+            options["log"] = stack.enter_context(event_sink(log))
         client, update = (
             stack.enter_context(connect(scheduler)),
             stack.enter_context(progress("Simulating")),
@@ -99,7 +101,8 @@ def command(
     if out:
         from reprieve.present.plots.fleet import save_fleet_figures
 
-        save_fleet_figures(run.simulation, sink.sample(), scenario.units, out, figure_format)
+        events = options["log"].sample() if "log" in options else None
+        save_fleet_figures(run.simulation, events, scenario.units, out, figure_format)
     cautions = [caution for each in scenario.without_fleet().kinds for caution in each.cautions]
     for warning in (*dict.fromkeys(cautions), *run.simulation.warnings):
         warn(warning)
@@ -110,4 +113,4 @@ def command(
     else:
         show(describe_run(run))
     if out:
-        warn(f"the timeline, costs and forecast in {out}", "Saved")
+        warn(f"the figures and their tables in {out}", "Saved")

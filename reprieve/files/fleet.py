@@ -38,6 +38,7 @@ class FleetSection(Section):
     warm_up: float | None = None
     period: float | None = None
     discount_rate: float = 0.0
+    min_availability: float = 0.0
 
 
 class InspectorsSection(Section):

@@ -123,4 +123,6 @@ def _in_fleet(scenario: Scenario, planned: KindPlan, seed: int) -> Any:
         replace(kind, policy=planned.printed.table) if kind.name == planned.name else kind
         for kind in scenario.kinds
     )
-    return run_scenario(replace(scenario, kinds=tuple(kinds)), "fleet", seed=seed).simulation
+    return run_scenario(
+        replace(scenario, kinds=tuple(kinds)), "compiled-fleet", seed=seed
+    ).simulation

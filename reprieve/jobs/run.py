@@ -15,7 +15,7 @@ from reprieve.units import Units
 if TYPE_CHECKING:
     import pandas as pd
 
-ENGINES = ("kernel", "fleet")
+ENGINES = ("kernel", "fleet", "compiled-fleet")
 DEFAULT_ITEMS = 100
 
 
@@ -81,14 +81,14 @@ def _plain(value: Any) -> Any:
 def run_scenario(scenario: Subject, engine: str | None = None, **options: Any) -> Run:
     """Plan each kind and simulate. `options` are those of `simulate` or `simulate_fleet`.
 
-    The engine is "kernel", or "fleet" if the scenario describes one.
+    The engine is "kernel", or "fleet" if the scenario describes one; "compiled-fleet" is its twin.
     """
     scenario = scenario_of(scenario)
     engine = engine or ("fleet" if scenario.fleet or len(scenario.kinds) > 1 else "kernel")
     one_of("engine", engine, ENGINES)
     if engine == "kernel" and len(scenario.kinds) > 1:
         raise FieldError("kind", "is needed, as the kernel simulates one kind at a time")
-    fleet = (scenario.fleet or Fleet()) if engine == "fleet" else None
+    fleet = (scenario.fleet or Fleet()) if engine != "kernel" else None
     groups, plans, rates, notes = [], list[Plan | None](), [], []
     lone_kinds = scenario.without_fleet().kinds
     for kind, lone in zip(scenario.kinds if fleet else lone_kinds, lone_kinds, strict=True):
@@ -103,15 +103,17 @@ def run_scenario(scenario: Subject, engine: str | None = None, **options: Any) -
             if not isinstance(kind.policy, DecisionTable):
                 raise
             notes.append(f"There is no formula to compare with: {error}.")
-            groups.append(_group(kind, kind.policy, plan(kind.item, "black-box").black_box.age))
+            groups.append(group_of(kind, kind.policy, plan(kind.item, "black-box").black_box.age))
             plans.append(None)
             continue
-        groups.append(_group(kind, planned.table, planned.black_box.age))
+        groups.append(group_of(kind, planned.table, planned.black_box.age))
         plans.append(planned)
         rates.append(groups[-1].count * figures.cost_rate)
         notes += planned.notes
     if fleet:
-        simulation: simulator.Simulation = simulator.simulate_fleet(groups, fleet, **options)
+        simulation: simulator.Simulation = simulator.simulate_fleet(
+            groups, fleet, engine=engine, **options
+        )
     else:
         only = groups[0]
         simulation = simulator.simulate(
@@ -121,7 +123,8 @@ def run_scenario(scenario: Subject, engine: str | None = None, **options: Any) -
     return Run(simulation, tuple(plans), rate, tuple(dict.fromkeys(notes)), scenario.units)
 
 
-def _group(kind: Kind, table: DecisionTable, black_box_age: float) -> Group:
+def group_of(kind: Kind, table: DecisionTable, black_box_age: float | None = None) -> Group:
+    """A kind's items under a table, as the engines take them."""
     return Group(
         kind.item,
         table,

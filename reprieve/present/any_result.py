@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 from analytic import Plan
 from analytic.model import FieldError
 from reprieve.jobs.compare import Comparison
+from reprieve.jobs.optimise.run import Optimisation
 from reprieve.jobs.run import Run
 from reprieve.present.blocks import Block, as_text
 from reprieve.present.compare import describe_comparison
+from reprieve.present.optimise import describe_optimisation
 from reprieve.present.plan import describe_plan
 from reprieve.present.plots.comparison import draw_ranking
 from reprieve.present.plots.fleet import draw_simulation
+from reprieve.present.plots.optimise import draw_optimisation
 from reprieve.present.plots.plan import draw_plan
 from reprieve.present.plots.style import house_style
 from reprieve.present.run import describe_run
@@ -34,6 +37,7 @@ _VIEWS: dict[type, _Views] = {
         describe_plan, lambda plan, ax: draw_plan(plan, getattr(plan, "units", Units()), ax)
     ),
     Comparison: _Views(describe_comparison, _draw_comparison),
+    Optimisation: _Views(describe_optimisation, draw_optimisation),
     Run: _Views(describe_run, lambda run, ax: draw_simulation(run.simulation, run.units, ax)),
     Simulation: _Views(
         lambda result: describe_run(Run(result, (), None, ())),

@@ -21,18 +21,18 @@ _MARKS = {
 
 
 def save_fleet_figures(
-    result: Any, events: pd.DataFrame, units: Units, folder: Path, form: str
+    result: Any, events: pd.DataFrame | None, units: Units, folder: Path, form: str
 ) -> None:
-    """Write the three figures of a `FleetSimulation`, each with its table."""
-    installed = (
-        events[events["event"] == "installed"].groupby(["kind", "item"])["time"].nth(_MOST_CYCLES)
-    )
-    events = events[events["time"] <= min([result.horizon, *installed])]
-    for name, table, draw in (
-        ("timeline", events, _timeline),
+    """Write a `FleetSimulation`'s figures, each with its table. The timeline needs `events`."""
+    figures = [
         ("costs", cost_parts(result), costs_figure),
         ("forecast", result.periods, forecast_figure),
-    ):
+    ]
+    if events is not None:
+        installed = events[events["event"] == "installed"].groupby(["kind", "item"])["time"]
+        end = min([result.horizon, *installed.nth(_MOST_CYCLES)])
+        figures.append(("timeline", events[events["time"] <= end], _timeline))
+    for name, table, draw in figures:
         save_with_table(draw(table, units), table, folder, name, form)
 
 
