@@ -6,7 +6,7 @@ from itertools import product
 
 import pandas as pd
 
-from analytic.model import FALLBACKS, Item, Policy
+from analytic.model import FALLBACKS, POLICIES, Item, Policy
 from experiments.support.plots.panels import fallback_panels
 from experiments.support.study import INSPECTING, Study, Trial, crossing, floors, script
 from experiments.unavailability import AVAILABILITIES, AXIS
@@ -15,12 +15,18 @@ _WITHOUT_FIXED_AGES = ("replace-now", "retry", "best")
 _ASSUMED = {"100%": 1.0, "50%": 0.5}
 
 
+def _takes(policy: str, fallback: str) -> bool:
+    if policy == "sequential":
+        return fallback in _WITHOUT_FIXED_AGES
+    return "fallback" in POLICIES[policy]
+
+
 def _trials(case: str, item: Item) -> list[Trial]:
     trials = []
     for policy, fallback, planned_for, share in product(
         INSPECTING, FALLBACKS, ["true", *_ASSUMED], AVAILABILITIES
     ):
-        if policy != "sequential" or fallback in _WITHOUT_FIXED_AGES:
+        if _takes(policy, fallback):
             labels = {
                 "case": case,
                 "policy": policy,

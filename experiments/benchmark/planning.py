@@ -8,7 +8,9 @@ from functools import partial
 
 from scipy import integrate, optimize, special
 
-from analytic import plan
+from analytic import Item, Plan, plan
+from analytic.black_box import best_black_box
+from analytic.policies.planner import evaluated, solved
 from experiments.benchmark import Measurement, race
 from experiments.support.paper_cases import GAMMA
 
@@ -26,11 +28,18 @@ def _plain_solve() -> None:
     optimize.minimize_scalar(cost_rate, bounds=(0.1, 20), options={"xatol": 1e-8})
 
 
+def fresh_plan(item: Item, policy: str) -> Plan:
+    """A plan that reuses nothing from the one before."""
+    for cache in (solved, evaluated, best_black_box):
+        cache.cache_clear()
+    return plan(item, policy)
+
+
 def measure() -> Iterator[Measurement]:
     """All on the paper's gamma case, warm. Inspections cost 0.02 for the sequential policy."""
     for policy, target in _TARGETS.items():
         item = replace(GAMMA.item, inspection_cost=0.02 * (policy == "sequential"))
-        plain, own = race(_plain_solve, partial(plan, item, policy))
+        plain, own = race(_plain_solve, partial(fresh_plan, item, policy))
         yield Measurement(f"{policy} plan", 1e3 * own, "ms", at_most=target)
         yield Measurement(f"{policy} plan", own / plain, "plain SciPy solves of (1)")
     for command in _COMMANDS:

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from analytic.model.policy import LIMITS
 from reprieve.cli.options import (
     Cycles,
     FigureFormat,
@@ -19,7 +20,7 @@ from reprieve.cli.terminal import progress, show, show_json, warn
 from reprieve.files.writing import writable_folder
 
 
-@takes_flags("limits", ("max_risk", "max_interval", "age_step"), "Limits")
+@takes_flags("limits", LIMITS, "Limits")
 @takes_item(policy=False)
 def command(
     item: ItemFlags,

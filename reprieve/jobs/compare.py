@@ -8,6 +8,7 @@ import pandas as pd
 
 from analytic import Plan, continuous_monitoring, plan
 from analytic.model import POLICIES, DecisionTable, Policy, Result
+from analytic.model.policy import LIMITS
 from analytic.policies.planning import OWN_TABLE
 from reprieve.jobs.subject import Subject, fleet_notes, scenario_of
 from simulator import simulate
@@ -16,7 +17,6 @@ from simulator.parallel import Progress, choose_seed, derive_seed
 
 FLOOR = "floor"
 DEFAULT_CYCLES = 2_000_000
-_LIMITS = ("max_risk", "max_interval", "age_step")
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,11 +88,8 @@ def compare(
 
 def _rivals(own: Policy | DecisionTable) -> tuple[dict[str, Policy | DecisionTable], list[str]]:
     """Each policy under the limits of one's own, and that one if it is not among them."""
-    limits = {name: getattr(own, name, None) for name in _LIMITS}
-    rivals: dict[str, Policy | DecisionTable] = {
-        name: Policy(name, **{key: limits[key] for key in settings if key in limits})
-        for name, settings in POLICIES.items()
-    }
+    limits = {name: getattr(own, name, None) for name in LIMITS}
+    rivals: dict[str, Policy | DecisionTable] = {name: Policy(name, **limits) for name in POLICIES}
     notes = []
     if own not in rivals.values():
         rivals[OWN_TABLE] = own

@@ -48,7 +48,7 @@ class KindPlan(Plan):
     def document(self) -> dict[str, Any]:
         """Everything as plain data, for JSON."""
         intervals = self.uncertainty and self.uncertainty.intervals
-        optional = {key: getattr(self, key, None) for key in _OPTIONAL_KEYS}
+        optional = {key: getattr(self, key) for key in _OPTIONAL_KEYS}
         optional["bootstrap"] = asdict(intervals) if intervals else None
         return {
             "policy": self.policy,

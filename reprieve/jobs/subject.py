@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from analytic.model import POLICIES, DecisionTable, FieldError, Item, Policy
-from reprieve.files.documents import _KEPT_SETTINGS as SITE_SETTINGS
+from analytic.model.policy import LIMITS
 from reprieve.files.scenario import Kind, Scenario, load_scenario
 from reprieve.files.writing import protect
 from reprieve.formatting import percent
@@ -43,8 +43,9 @@ def _in_place_of(
 
 def renamed(policy: Policy, name: str) -> Policy:
     """Another policy for the same site: with this one's fall-back, retry delay and limits."""
-    kept = SITE_SETTINGS.intersection(POLICIES[Policy(name).name])
-    return Policy(name, **{setting: getattr(policy, setting) for setting in kept})
+    site = {setting: getattr(policy, setting) for setting in ("fallback", "retry_after", *LIMITS)}
+    takes = POLICIES[Policy(name).name] + LIMITS
+    return Policy(name, **{setting: value for setting, value in site.items() if setting in takes})
 
 
 def has_queues(scenario: Scenario) -> bool:

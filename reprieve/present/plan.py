@@ -22,7 +22,7 @@ def describe_plan(plan: Plan) -> Iterator[Block]:
     for section in sections(printed.table, units):
         yield ""
         yield f"{section.title}:"
-        yield Table(section.header, section.rows, text_columns=3)
+        yield Table(section.header, section.rows, text_columns=len(section.header))
     if note := rounding_note(plan, printed):
         yield note
     yield _beside_black_box(printed)

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from analytic.model import DecisionTable, Step
-from reprieve.formatting import amount, number
+from reprieve.formatting import amount, labelled, number
 from reprieve.units import Units
+
+_MOST_SECTIONS = 3
+_IF_MISSED = "If that is missed"
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,11 @@ def instruction(table: DecisionTable, units: Units) -> str:
     side = "above" if units.falls else "below"
     level = amount(units.reading(rule.edges[0]), units.wear, 5)
     action = _Writer(table, units).action(rule.steps[0], first.rule)
+    if rule.steps[0] == first:
+        return (
+            f"Inspect every {age}. If the reading is {side} {level}, carry on; otherwise replace "
+            "at once."
+        )
     return (
         f"Inspect at age {age}. If the reading is {side} {level}, {action}; otherwise replace at "
         "once."
@@ -43,39 +51,53 @@ def instruction(table: DecisionTable, units: Units) -> str:
 def sections(table: DecisionTable, units: Units) -> list[Section]:
     """The table's rules. Those that differ only in what follows a miss are shown once."""
     writer = _Writer(table, units)
+    if writer.by_age and len(writer.layouts) > _MOST_SECTIONS:
+        return [writer.list_by_age()]
     return [writer.section(rules) for rules in writer.layouts]
 
 
 class _Writer:
+    """A *layout* is the rules that share their bands and steps."""
+
     def __init__(self, table: DecisionTable, units: Units) -> None:
         self.table, self.units = table, units
         self.ages = table.inspection_ages
         layouts: dict[object, list[int]] = {}
         for index in sorted(self.ages):
-            layouts.setdefault((table.rules[index].edges, table.rules[index].steps), []).append(
-                index
-            )
+            rule, age = table.rules[index], self.ages[index]
+            # Where every rule has its age, like rules at different ages are kept apart.
+            key = rule.edges, rule.steps, None if None in self.ages.values() else number(age, 6)
+            layouts.setdefault(key, []).append(index)
         self.layouts = list(layouts.values())
         for rules in self.layouts:
-            self.ages |= dict.fromkeys(rules if len(rules) > 1 else ())
+            if len({number(self.ages[index], 6) for index in rules}) > 1:
+                self.ages |= dict.fromkeys(rules)
+        #: Whether an age is enough to find the rule that applies.
+        named = {number(self.ages[rules[0]]) for rules in self.layouts}
+        self.by_age = None not in self.ages.values() and len(named) == len(self.layouts)
+        if self.by_age:
+            self.layouts.sort(key=lambda rules: self.ages[rules[0]] or 0)
+        self._numbered = len(self.layouts) > 1 and not self.by_age
 
     def _layout(self, rule: int) -> int:
         return next(place for place, rules in enumerate(self.layouts) if rule in rules)
 
+    def _time(self, time: float) -> str:
+        return amount(time, self.units.time)
+
     def action(self, step: Step, origin: int) -> str:
+        """A step that follows an inspection under the rule `origin`."""
         if step.wait in (0, math.inf):
             return "run to failure" if step.wait else "replace at once"
-        age, unit = self.ages[origin], self.units.time
+        age = self.ages[origin]
         when = (
-            f"after {amount(step.wait, unit)}"
+            f"after {self._time(step.wait)}"
             if age is None
-            else f"at age {amount(age + step.wait, unit)}"
+            else f"at age {self._time(age + step.wait)}"
         )
         if step.rule is None:
             return f"replace {when}"
-        return f"inspect again {when}" + (
-            f" (table {self._layout(step.rule) + 1})" * (len(self.layouts) > 1)
-        )
+        return f"inspect again {when}" + f" (table {self._layout(step.rule) + 1})" * self._numbered
 
     def after_miss(self, origin: int) -> str:
         """Follow a chain of equal retries to its end."""
@@ -83,43 +105,56 @@ class _Writer:
         tried = [origin]
         while step.rule in self.layouts[self._layout(origin)] and step.wait == first.wait:
             if step.rule in tried:
-                return f"try again every {amount(first.wait, self.units.time)}"
+                return f"try again every {self._time(first.wait)}"
             tried.append(step.rule)
             step = self.table.rules[step.rule].missed
         if len(tried) == 1:
             return self.action(step, origin)
         times = "once" if len(tried) == 2 else f"up to {len(tried) - 1} times"
         return (
-            f"try again after {amount(first.wait, self.units.time)}, {times}; then "
-            f"{self.action(step, origin)}"
+            f"try again after {self._time(first.wait)}, {times}; then {self.action(step, origin)}"
         )
 
     def section(self, rules: list[int]) -> Section:
-        origin, unit = rules[0], self.units.wear
-        rule, age = self.table.rules[origin], self.ages[origin]
+        """One layout as a table of its own."""
+        origin, age = rules[0], self.ages[rules[0]]
         title = (
-            "At each inspection"
-            if age is None
-            else f"At the inspection at age {amount(age, self.units.time)}"
+            "At each inspection" if age is None else f"At the inspection at age {self._time(age)}"
         )
-        title = f"Table {self._layout(origin) + 1}. {title}" if len(self.layouts) > 1 else title
-        header = (f"Reading ({unit})" if unit else "Reading", "What to do")
-        rows: list[tuple[str, ...]] = [
-            (band, self.action(step, origin))
-            for band, step in zip(self._bands(rule.edges), rule.steps, strict=True)
-        ]
+        title = f"Table {self._layout(origin) + 1}. " * self._numbered + title
         if len(rules) == 1:
-            return Section(title, header, [*rows, ("missed", self.after_miss(origin))])
-        steps = [*rule.steps, self.table.first]
-        rows.append(
-            ("new item", f"inspect at age {amount(self.table.first.wait, self.units.time)}")
-        )
-        misses = ["" if step.rule is None else self.after_miss(step.rule) for step in steps]
-        return Section(
-            title,
-            (*header, "If that is missed"),
-            [(*row, miss) for row, miss in zip(rows, misses, strict=True)],
-        )
+            rows = [*self._rows(origin), ("missed", self.after_miss(origin))]
+            return Section(title, self._header(), rows)
+        return Section(title, (*self._header(), _IF_MISSED), self._rows_with_misses(origin))
+
+    def list_by_age(self) -> Section:
+        """Many layouts as one table, in the order of their ages."""
+        misses = any(len(rules) > 1 for rules in self.layouts)
+        rows: list[tuple[str, ...]] = []
+        for origin, *_ in self.layouts:
+            own = self._rows_with_misses(origin) if misses else self._rows(origin)
+            own += [] if misses else [("missed", self.after_miss(origin))]
+            rows += [(number(self.ages[origin]) * (k == 0), *row) for k, row in enumerate(own)]
+        header = (labelled("Age", self.units.time), *self._header(), *[_IF_MISSED] * misses)
+        return Section("At each inspection, by age", header, rows)
+
+    def _header(self) -> tuple[str, ...]:
+        return labelled("Reading", self.units.wear), "What to do"
+
+    def _rows(self, origin: int) -> list[tuple[str, ...]]:
+        rule = self.table.rules[origin]
+        pairs = zip(self._bands(rule.edges), rule.steps, strict=True)
+        return [(band, self.action(step, origin)) for band, step in pairs]
+
+    def _rows_with_misses(self, origin: int) -> list[tuple[str, ...]]:
+        """What follows a miss depends on the step before it, so each row has its own."""
+        first, rows = self.table.first, self._rows(origin)
+        steps = list(self.table.rules[origin].steps)
+        if first.rule in self.layouts[self._layout(origin)]:
+            rows.append(("new item", f"inspect at age {self._time(first.wait)}"))
+            steps.append(first)
+        misses = ("" if step.rule is None else self.after_miss(step.rule) for step in steps)
+        return [(*row, miss) for row, miss in zip(rows, misses, strict=True)]
 
     def _bands(self, edges: tuple[float, ...]) -> list[str]:
         if not edges:
