@@ -1,5 +1,6 @@
 import json
 import os
+import re
 from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -39,6 +40,8 @@ def reprieve(capsys, tmp_path, monkeypatch):
 
     def call(line, *more):
         status = run([*line.split(), *map(str, more)])
-        return Outcome(status, *capsys.readouterr())
+        out, err = capsys.readouterr()
+        # Which test happens to compile first is no part of what any of them checks.
+        return Outcome(status, out, re.sub(r"Note: Compiling.*\n", "", err))
 
     return call

@@ -15,8 +15,10 @@ from reprieve.cli.options import flag_of
 from reprieve.cli.process import INTERRUPTED
 from reprieve.cli.terminal import warn
 from reprieve.files.writing import guarding
+from simulator.compiling import when_compiling
 
 BAD_INPUT = 2
+_COMPILING = "Compiling the simulator. It takes some seconds, and happens only once."
 
 app = typer.Typer(
     add_completion=False,
@@ -80,7 +82,7 @@ def _flags(arguments: Sequence[str]) -> set[str]:
 def run(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status. Bad input gets one line and no traceback."""
     try:
-        with guarding():
+        with guarding(), when_compiling(lambda: warn(_COMPILING, "Note")):
             status = app(list(arguments) or ["--help"], prog_name="reprieve", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):
         status = INTERRUPTED

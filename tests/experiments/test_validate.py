@@ -3,14 +3,15 @@
 import math
 from dataclasses import replace
 
-import numpy as np
+import numba
 import pytest
 
 from analytic import DecisionTable
 from experiments import validate as module
+from experiments.support import checks as checking
+from experiments.support.checks import Check, Runner
 from experiments.support.paper_cases import GAMMA, POISSON
-from experiments.validate import DEFAULT_CYCLES, Check, Runner, judge
-from simulator.compiled import entry_point
+from experiments.validate import DEFAULT_CYCLES, judge
 from simulator.samplers import gamma
 
 
@@ -29,6 +30,7 @@ def test_the_whole_validation_passes(reprieve, tmp_path):
         "kernel",
         "fleet",
         "conditional",
+        "compiled-fleet",
     }
     assert {path.name for path in (tmp_path / "here").iterdir()} == {
         "validation.csv",
@@ -47,9 +49,9 @@ def test_by_default_the_kernels_interval_on_28_is_within_a_twentieth_of_a_percen
 
 
 def test_a_formula_off_by_three_parts_in_a_thousand_is_caught(monkeypatch):
-    right = module.postponement_cycle
+    right = checking.postponement_cycle
     monkeypatch.setattr(
-        module,
+        checking,
         "postponement_cycle",
         lambda *given: replace(right(*given), mean_cost=1.003 * right(*given).mean_cost),
     )
@@ -72,12 +74,12 @@ def test_postponing_at_the_level_as_well_as_below_it_is_caught(monkeypatch):
     )
 
 
-def at_the_next_decision(stream, parameters, age, wait, gap, rise):
-    return np.copy(wait)
-
-
 def test_failures_noticed_only_at_the_next_decision_are_caught(monkeypatch):
-    monkeypatch.setattr(gamma, "draw_crossing", entry_point(at_the_next_decision))
+    def at_the_end(stream, dispersion, mean, gap, rise):
+        return mean
+
+    monkeypatch.setattr(gamma, "draw_crossing", at_the_end)
+    monkeypatch.setattr(gamma, "one_crossing", numba.njit(at_the_end))
     assert {("(1)", "kernel"), ("(28)", "kernel"), ("mean cycle", "fleet")} <= failures(GAMMA)
 
 

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from reprieve.cli.options import Cycles, FigureFormat, Json, Seed, Threads
-from reprieve.cli.terminal import progress, say, show_json, show_table
+from reprieve.cli.terminal import progress, say, show, show_json
 from reprieve.files.writing import writable_folder
+from reprieve.present.blocks import Table
 
 if TYPE_CHECKING:
-    from experiments.validate import Check
+    from experiments.support.checks import Check
 
 _HEADER = ("Quantity", "Paper", "Formula", "Kernel", "z", "Fleet", "z", "")
+_ENGINES_HEADER = ("Quantity", "SimPy", "Compiled", "z", "")
 
 
 def command(
@@ -26,7 +28,7 @@ def command(
     figure_format: FigureFormat = "png",
     json: Json = False,
 ) -> None:
-    """Check the paper's cost rates, and every policy and wear law, against both engines."""
+    """Check the paper's cost rates, and every policy and option, against the engines."""
     from experiments.support.study import DEFAULT_SEED, Study
     from experiments.validate import save, validate, verdict
 
@@ -54,7 +56,11 @@ def _show(checks: "tuple[Check, ...]") -> None:
         cases.setdefault(check.case, {}).setdefault(check.quantity, []).append(check)
     for case, quantities in cases.items():
         say(case, style="bold")
-        show_table(_HEADER, [_row(quantity, own) for quantity, own in quantities.items()])
+        rows = [_row(quantity, own) for quantity, own in quantities.items()]
+        if any(own[0].source == "compiled-fleet" for own in quantities.values()):
+            show([Table(_ENGINES_HEADER, [[row[0], *row[2:5], row[-1]] for row in rows]), ""])
+        else:
+            show([Table(_HEADER, rows), ""])
     say("(23) is simulated from conditional cycles, and shown in the kernel's column.")
 
 

@@ -12,10 +12,10 @@ def z_scores(checks: pd.DataFrame, limit: float) -> Figure:
     """Every z-score by case, and all of them against the normal law that they should follow."""
     scored = checks.dropna(subset="z")
     cases = list(scored["case"].unique())
-    with figure(9, 4) as drawing:
+    with figure(9, 5.5) as drawing:
         by_case, quantiles = drawing.subplots(1, 2, width_ratios=(3, 2))
         for shift, marker, (source, own) in zip(
-            (-0.2, 0, 0.2), "osD", scored.groupby("source", sort=False), strict=False
+            (-0.2, 0, 0.2, 0), "osD^", scored.groupby("source", sort=False), strict=False
         ):
             by_case.plot(
                 own["z"], own["case"].map(cases.index) + shift, marker, markersize=3, label=source
@@ -31,5 +31,5 @@ def z_scores(checks: pd.DataFrame, limit: float) -> Figure:
         quantiles.axline((0, 0), slope=1, color="grey", linewidth=0.8)
         quantiles.plot(expected, np.sort(scored["z"]), "o", markersize=2, color="black")
         quantiles.set(xlabel="Normal quantile", ylabel="Ordered z-score")
-        drawing.legend(loc="outside lower center", ncols=4)
+        drawing.legend(loc="outside lower center", ncols=5)
     return drawing

@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 import sys
@@ -196,13 +197,12 @@ def test_help_loads_nothing_heavy():
     assert ("validate" in result.stdout, result.stderr.strip()) == (True, "")
 
 
-def test_a_second_process_compiles_nothing(reprieve):
-    reprieve("simulate paper-gamma --cycles 100")
-    code = (
-        "from reprieve.cli.app import run; run('simulate paper-gamma --cycles 100'.split());"
-        "from simulator.kernel.chunk import run_chunk; print(len(run_chunk.stats.cache_misses))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).split()[-1] == "0"
+@pytest.mark.slow
+def test_the_first_compile_is_announced_and_a_second_process_compiles_nothing(tmp_path):
+    line = [sys.executable, "-m", "reprieve", "simulate", "paper-poisson", "--cycles", "1e4"]
+    cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    runs = [subprocess.run(line, env=cache, capture_output=True, text=True) for _ in range(2)]
+    assert [(run.returncode, run.stderr.count("Compiling")) for run in runs] == [(0, 1), (0, 0)]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -1,0 +1,256 @@
+"""The checks of a validation: a figure by formula, and the same figure from elsewhere."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from scipy.special import bdtr, bdtrc, ndtri
+
+from analytic import lifetime, plan
+from analytic.model import (
+    POLICIES,
+    Crews,
+    DecisionTable,
+    Duration,
+    Ending,
+    Fleet,
+    Gamma,
+    Group,
+    Inspectors,
+    InverseGaussian,
+    Item,
+    Outages,
+    Spares,
+    Step,
+    Wiener,
+    periodic,
+    whole,
+)
+from analytic.postponement import conditional_rate, postponement_cycle
+from experiments.support.paper_cases import GAMMA, POISSON, PaperCase
+from simulator import Estimate, FleetSimulation, Simulation, simulate, simulate_fleet
+from simulator.conditional import simulate_conditional
+from simulator.limits import MAX_CYCLES
+from simulator.parallel import derive_seed
+
+#: The paper's tables are good to one unit of their last digit, not to rounding.
+PRINT_TOLERANCE = 0.01
+# With fewer cycles than this, z-scores are not normal enough for the false-alarm rate to hold.
+FEWEST_CYCLES = 30_000
+_REPLICATIONS = 30
+_KERNEL_PER_FLEET_CYCLE, _MOST_FLEET_CYCLES, _FLEET_ITEMS = 400, 1_000_000, 200
+
+_WIENER, _INVERSE_GAUSSIAN = (
+    Item(Wiener(1 / 6, 0.1), 1, 1, 5),
+    Item(InverseGaussian(1 / 6, 12), 1, 1, 5),
+)
+_WHOLE_LIFE, _OPERATION = ("run-to-failure", "postpone"), ("black-box", "optimal")
+_PRICED = replace(GAMMA.item, inspection_cost=0.02, availability=0.8, downtime_cost=2)
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "replacement delay": {"replacement_delay": 0.5},
+    "hidden failures": {"hidden_failures": True},
+    "sudden failures": {"sudden_scale": 12, "sudden_shape": 2},
+    "discounting": {"discount_rate": 0.1},
+}
+_EVERY_OPTION = {key: value for option in _OPTIONS.values() for key, value in option.items()}
+
+#: Items beyond the paper's, and the policies that each is checked under.
+ITEMS: dict[str, tuple[Item, tuple[str, ...]]] = {
+    "gamma with exponent 1.5": (Item(Gamma(0.8, 12, 1.5), 1, 1, 5), _WHOLE_LIFE),
+    "inverse Gaussian": (_INVERSE_GAUSSIAN, _WHOLE_LIFE),
+    "Wiener": (_WIENER, _WHOLE_LIFE),
+    "gamma with random threshold": (replace(GAMMA.item, threshold_sd=math.sqrt(0.02)), _WHOLE_LIFE),
+    **{
+        f"{item.wear.name}, units that differ": (replace(item, unit_spread=0.3), ("optimal",))
+        for item in (POISSON.item, GAMMA.item, _INVERSE_GAUSSIAN, _WIENER)
+    },
+    **{name: (replace(_PRICED, **option), ("optimal",)) for name, option in _OPTIONS.items()},
+    "all options at once": (
+        replace(_PRICED, wear=Wiener(1 / 14, 0.06, 1.5), unit_spread=0.2, **_EVERY_OPTION),
+        _OPERATION,
+    ),
+}
+
+_YARD = Group(replace(GAMMA.item, downtime_cost=2), periodic(interval=1.5, limit=0.55), count=20)
+#: Fleets that no formula covers, with their queues often in use.
+FLEETS: dict[str, tuple[Group, Fleet]] = {
+    "fleet with one busy crew": (
+        _YARD,
+        Fleet(100, crews=Crews(1, call_out=Duration(0.12, 0.12), work=Duration(0.06))),
+    ),
+    "fleet short of spares": (
+        replace(_YARD, spares=Spares(3, Duration(1, 0.4), 1, 3, holding_cost=0.05)),
+        Fleet(100),
+    ),
+    "fleet with an inspector and outages": (
+        _YARD,
+        Fleet(
+            100,
+            inspectors=Inspectors(1, Duration(0.08, 0.04), patience=0.15),
+            outages=Outages(up=Duration(2, 2), down=Duration(0.4, 0.4)),
+        ),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    """One figure by formula, and from one `source`: an engine, conditional or the paper.
+
+    Where the source is the compiled fleet there is no formula, and the SimPy model stands in.
+    """
+
+    case: str
+    quantity: str
+    source: str
+    formula: float
+    value: float
+    std_error: float | None = None
+    z: float | None = None
+    passed: bool = True
+
+
+class Runner:
+    """Makes the checks, each run with a seed of its own."""
+
+    def __init__(self, seed: int, cycles: int) -> None:
+        self.seed, self._runs = seed, 0
+        self.cycles = max(whole("cycles", cycles, 1, MAX_CYCLES), FEWEST_CYCLES)
+
+    def _next_seed(self) -> int:
+        self._runs += 1
+        return derive_seed(self.seed, self._runs)
+
+    def _both_engines(self, item: Item, table: DecisionTable, share: float = 1) -> list[Simulation]:
+        cycles = max(int(self.cycles * share), FEWEST_CYCLES)
+        fewer = min(max(cycles // _KERNEL_PER_FLEET_CYCLE, FEWEST_CYCLES), _MOST_FLEET_CYCLES)
+        group, fleet = Group(item, table, _FLEET_ITEMS), Fleet(replications=1)
+        return [
+            simulate(
+                item,
+                table,
+                cycles=cycles,
+                seed=self._next_seed(),
+                variance_reduction="none",
+                threads=1,
+            ),
+            simulate_fleet(group, fleet, cycles=fewer, seed=self._next_seed()),
+        ]
+
+    def paper_case(self, case: PaperCase) -> Iterator[Check]:
+        """The printed values; (1), (23) and (28); and the events and mean cycle behind (28)."""
+        item, name, planned = case.item, case.name, plan(case.item, "postpone")
+        age, level, later = (
+            planned.black_box.age,
+            planned.postpone_below or 0,
+            planned.postpone_to or 0,
+        )
+        life, half = lifetime(item), replace(item, availability=0.5)
+        cycle, conditional = (
+            postponement_cycle(life, age, level, later),
+            conditional_rate(life, age, level, later),
+        )
+        formulas = {
+            "T*": age,
+            "(1)": planned.black_box.cost_rate,
+            "T*_wf": later,
+            "(23)": conditional,
+            "(28)": cycle.cost_rate,
+        }
+        for (quantity, formula), printed in zip(formulas.items(), case.printed, strict=True):
+            yield Check(
+                name,
+                quantity,
+                "paper",
+                formula,
+                printed,
+                passed=abs(formula - printed) <= PRINT_TOLERANCE,
+            )
+
+        for run in self._both_engines(item, DecisionTable(Step(age))):
+            yield _rate_check(name, "(1)", formulas["(1)"], run)
+        fewer = min(max(self.cycles // 8, FEWEST_CYCLES), 20_000_000)
+        found = simulate_conditional(item, age, level, later, fewer, self._next_seed())
+        yield _check(name, "(23)", "conditional", conditional, found)
+        half_missed = postponement_cycle(lifetime(half), age, level, later).cost_rate
+        for run in self._both_engines(half, planned.table):
+            yield _rate_check(name, "(28), half missed", half_missed, run)
+        for run in self._both_engines(item, planned.table):
+            yield _rate_check(name, "(28)", cycle.cost_rate, run)
+            for event, chance in enumerate(cycle.events):
+                yield _share_check(
+                    name, f"event {event + 1}", chance, run.endings[Ending(event).key], run
+                )
+            yield _check(name, "mean cycle", run.engine, cycle.mean_cycle, run.mean_cycle)
+
+    def policies(self, case: PaperCase) -> Iterator[Check]:
+        """Each policy, with inspections that cost something and are sometimes missed or wrong."""
+        item = replace(case.item, inspection_cost=0.02, availability=0.8)
+        blurred = replace(item, reading_error=item.threshold / 10)
+        plans = {name: plan(item, name) for name in POLICIES if name != "best"}
+        plans["periodic table"] = plan(item, periodic(item.typical_life / 5, item.threshold * 0.6))
+        plans["optimal, reading error"] = plan(blurred, "optimal")
+        for name, planned in plans.items():
+            for run in self._both_engines(planned.item, planned.table, share=1 / 4):
+                yield _rate_check(f"policies, {case.name}", name, planned.cost_rate, run)
+
+    def item(self, name: str) -> Iterator[Check]:
+        """A further wear law or option. Only the paper's own policy gets a run of full length."""
+        item, policies = ITEMS[name]
+        for policy in policies:
+            planned, share = plan(item, policy), 1 if policy == "postpone" else 1 / 4
+            for run in self._both_engines(item, planned.table, share):
+                yield _rate_check(name, policy, planned.cost_rate, run)
+
+    def fleet(self, name: str) -> Iterator[Check]:
+        """Where items share things, the two fleet engines are each other's check."""
+        group, fleet = FLEETS[name]
+        model, twin = (
+            simulate_fleet(
+                group,
+                replace(fleet, replications=count),
+                engine=engine,
+                seed=self._next_seed(),
+                threads=1,
+            )
+            for engine, count in (("fleet", _REPLICATIONS), ("compiled-fleet", 20 * _REPLICATIONS))
+        )
+        for (quantity, expected), found in zip(
+            _figures(model).items(), _figures(twin).values(), strict=True
+        ):
+            # If the engines agree they scatter alike, and the twin's longer run tells by how much.
+            error = found.std_error * math.sqrt(1 + twin.replications / model.replications)
+            if error:
+                both = Estimate.normal(found.value, error)
+                yield _check(name, quantity, twin.engine, expected.value, both)
+
+
+def _figures(run: FleetSimulation) -> dict[str, Estimate]:
+    return {
+        "cost rate": Estimate(run.cost_rate, run.std_error, run.ci),
+        "availability": run.availability,
+        "failures": run.failures,
+        **{f"wait for {name}": wait for name, wait in run.waits.items()},
+    }
+
+
+def _check(case: str, quantity: str, source: str, formula: float, found: Estimate) -> Check:
+    z = (found.value - formula) / max(found.std_error, 1e-12 * formula)
+    return Check(case, quantity, source, formula, found.value, found.std_error, z)
+
+
+def _rate_check(case: str, quantity: str, formula: float, run: Simulation) -> Check:
+    return _check(
+        case, quantity, run.engine, formula, Estimate(run.cost_rate, run.std_error, run.ci)
+    )
+
+
+def _share_check(case: str, quantity: str, chance: float, share: float, run: Simulation) -> Check:
+    """A rare event's count is skewed, so its z-score comes from the exact binomial tail."""
+    seen, error = round(share * run.cycles), math.sqrt(chance * (1 - chance) / run.cycles)
+    z = (share - chance) / error
+    if abs(z) < 8 and run.cycles <= 10**7:
+        at_most, at_least = bdtr(seen, run.cycles, chance), bdtrc(seen - 1, run.cycles, chance)
+        z = float(min(ndtri(at_most), 0) - min(ndtri(at_least), 0))
+    return Check(case, quantity, run.engine, chance, share, error, z)
