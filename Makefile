@@ -1,17 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: validate test results benchmark deep
+.PHONY: validate test lint quick results benchmark deep
 
 validate: .venv/installed
 	$(BIN)/reprieve validate
 
-test: .venv/installed-dev
+test: lint
+	$(BIN)/pytest -q -n auto
+
+quick: lint
+	$(BIN)/pytest -q -n auto -m "not slow and not deep"
+
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n auto
 
 results: .venv/installed
 	$(BIN)/reprieve study all --out results
@@ -22,6 +27,7 @@ benchmark: .venv/installed
 deep: .venv/installed-dev
 	$(BIN)/reprieve validate --cycles 1e9
 	REPRIEVE_LIVES=1e9 $(BIN)/pytest -q -n auto tests/simulator/samplers/test_samplers.py -k whole_lives
+	$(BIN)/pytest -q -n auto -m deep
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -11,11 +11,15 @@ import pytest
 from analytic import plan
 from experiments import (
     fallbacks,
+    hidden_failures,
     inspection_price,
+    offshore,
     outages,
     reading_error,
+    risk_cap,
     sensitivity,
     unavailability,
+    unit_spread,
 )
 from experiments.support import study
 from experiments.support.commands.study import STUDIES
@@ -117,9 +121,38 @@ def test_postponing_saves_gyro_spares(run):
     assert (run("gyro --cycles 4000", "gyro").spares_saved[1:] > 0).all()
 
 
-def test_a_slow_crew_costs_every_policy(run):
-    rates = run("offshore --cycles 1500", "offshore").groupby("policy").cost_rate
-    assert (rates.last() > rates.first()).all()
+def test_a_slow_crew_costs_every_policy_and_less_if_it_is_planned_for(run, monkeypatch):
+    monkeypatch.setattr(offshore, "_DELAYS", (0, 0.1))
+    monkeypatch.setattr(offshore, "_POLICIES", ("black-box", "optimal"))
+    table = run("offshore --cycles 1e5", "offshore")
+    for _, own in table.groupby("policy"):
+        prompt, aware, _, blind = own.cost_rate
+        assert prompt < aware < blind
+
+
+def test_the_spread_study_meets_the_references(run, monkeypatch):
+    monkeypatch.setattr(unit_spread, "_SPREADS", (0, 0.3))
+    table = run("unit-spread paper-gamma --cycles 2e3", "unit-spread").query("unit_spread == 0.3")
+    rates = table.set_index(["planned_for", "policy"]).cost_rate
+    assert list(rates["true"][["black-box", "optimal"]]) == pytest.approx([0.438718, 0.33366], 1e-4)
+    assert (rates["units alike"] > rates["true"])[["black-box", "optimal"]].all()
+
+
+def test_a_tighter_cap_on_risk_is_kept_and_costs_more(run, monkeypatch):
+    monkeypatch.setattr(risk_cap, "_CAPS", (0.1, 0.001))
+    monkeypatch.setattr(risk_cap, "_POLICIES", ("black-box", "optimal"))
+    table = run("risk-cap paper-poisson --cycles 2e3", "risk-cap")
+    assert (table.failure_share <= table.max_risk).all()
+    assert (table.groupby("policy").cost_rate.diff().dropna() > 0).all()
+
+
+def test_hiding_failures_costs_every_policy(run, monkeypatch):
+    monkeypatch.setattr(hidden_failures, "_AVAILABILITIES", (1 / 3, 1))
+    monkeypatch.setattr(hidden_failures, "_POLICIES", ("optimal",))
+    rates = run("hidden-failures --cycles 2e3", "hidden-failures").set_index(
+        ["case", "availability"]
+    )
+    assert (rates.cost_rate["Failures hidden"] > rates.cost_rate["Failures announced"]).all()
 
 
 def test_a_crossing_is_interpolated_and_a_touch_is_not_one():
