@@ -17,7 +17,6 @@ from analytic import Rule as Rule
 from analytic import Spares as Spares
 from analytic import Step as Step
 from analytic import Wiener as Wiener
-from analytic import advise as advise
 from analytic import continuous_monitoring as continuous_monitoring
 from analytic import evaluate as evaluate
 from analytic import lifetime as lifetime
@@ -32,6 +31,8 @@ from simulator import simulate_fleet as simulate_fleet
 
 from .files.scenario import Scenario as Scenario
 from .files.scenario import load_scenario as load_scenario
+from .jobs.advise import advice_for as advice_for
+from .jobs.advise import advise as advise
 from .jobs.compare import compare as compare
 from .jobs.fit import fit_records as fit_records
 from .jobs.optimise.run import optimise as optimise

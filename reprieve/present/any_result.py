@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 
 from analytic import Plan
 from analytic.model import FieldError
+from reprieve.jobs.advise import Advice
 from reprieve.jobs.compare import Comparison
 from reprieve.jobs.optimise.run import Optimisation
 from reprieve.jobs.run import Run
+from reprieve.present.advise import describe_advice
 from reprieve.present.blocks import Block, as_text
 from reprieve.present.compare import describe_comparison
 from reprieve.present.optimise import describe_optimisation
 from reprieve.present.plan import describe_plan
+from reprieve.present.plots.advise import draw_advice
 from reprieve.present.plots.comparison import draw_ranking
 from reprieve.present.plots.fleet import draw_simulation
 from reprieve.present.plots.optimise import draw_optimisation
@@ -38,6 +41,7 @@ _VIEWS: dict[type, _Views] = {
     ),
     Comparison: _Views(describe_comparison, _draw_comparison),
     Optimisation: _Views(describe_optimisation, draw_optimisation),
+    Advice: _Views(describe_advice, draw_advice),
     Run: _Views(describe_run, lambda run, ax: draw_simulation(run.simulation, run.units, ax)),
     Simulation: _Views(
         lambda result: describe_run(Run(result, (), None, ())),
