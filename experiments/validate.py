@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from analytic.model import Result
-from experiments.support.checks import FLEETS, ITEMS, Check, Runner
+from experiments.support.checks import ITEMS, Check, Runner
 from experiments.support.paper_cases import CASES, GAMMA, POISSON
 from experiments.support.study import Study, script
+from experiments.support.twin_fleets import TWIN_FLEETS
 from simulator.parallel import Progress, choose_seed, choose_threads, derive_seed, in_order
 
 FALSE_ALARM_RATE = 0.001
@@ -50,7 +51,7 @@ def validate(
     jobs: list[tuple[Any, ...]] = [(Runner.paper_case, case) for case in CASES]
     jobs += [(Runner.policies, case) for case in (POISSON, GAMMA)]
     jobs += [(Runner.item, name) for name in ITEMS]
-    jobs += [(Runner.fleet, name) for name in FLEETS]
+    jobs += [(Runner.fleet, name) for name in TWIN_FLEETS]
     tasks = [(Runner(derive_seed(seed, k), cycles), *job) for k, job in enumerate(jobs)]
     checks: list[Check] = []
     for done, found in enumerate(

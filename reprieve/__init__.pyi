@@ -24,6 +24,7 @@ from analytic import periodic as periodic
 from analytic import rounded as rounded
 from simulator import Estimate as Estimate
 from simulator import FleetSimulation as FleetSimulation
+from simulator import Position as Position
 from simulator import Simulation as Simulation
 from simulator import sample_paths as sample_paths
 from simulator import simulate as simulate

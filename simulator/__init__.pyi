@@ -1,5 +1,6 @@
 from .estimates import Estimate as Estimate
 from .estimates import Simulation as Simulation
+from .fleet.position import Position as Position
 from .fleet.results import FleetSimulation as FleetSimulation
 from .fleet.run import simulate_fleet as simulate_fleet
 from .kernel.run import simulate as simulate

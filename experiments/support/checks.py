@@ -10,18 +10,13 @@ from scipy.special import bdtr, bdtrc, ndtri
 from analytic import lifetime, plan
 from analytic.model import (
     POLICIES,
-    Crews,
     DecisionTable,
-    Duration,
     Ending,
     Fleet,
     Gamma,
     Group,
-    Inspectors,
     InverseGaussian,
     Item,
-    Outages,
-    Spares,
     Step,
     Wiener,
     periodic,
@@ -29,6 +24,7 @@ from analytic.model import (
 )
 from analytic.postponement import conditional_rate, postponement_cycle
 from experiments.support.paper_cases import GAMMA, POISSON, PaperCase
+from experiments.support.twin_fleets import TWIN_FLEETS
 from simulator import Estimate, FleetSimulation, Simulation, simulate, simulate_fleet
 from simulator.conditional import simulate_conditional
 from simulator.limits import MAX_CYCLES
@@ -69,27 +65,6 @@ ITEMS: dict[str, tuple[Item, tuple[str, ...]]] = {
     "all options at once": (
         replace(_PRICED, wear=Wiener(1 / 14, 0.06, 1.5), unit_spread=0.2, **_EVERY_OPTION),
         _OPERATION,
-    ),
-}
-
-_YARD = Group(replace(GAMMA.item, downtime_cost=2), periodic(interval=1.5, limit=0.55), count=20)
-#: Fleets that no formula covers, with their queues often in use.
-FLEETS: dict[str, tuple[Group, Fleet]] = {
-    "fleet with one busy crew": (
-        _YARD,
-        Fleet(100, crews=Crews(1, call_out=Duration(0.12, 0.12), work=Duration(0.06))),
-    ),
-    "fleet short of spares": (
-        replace(_YARD, spares=Spares(3, Duration(1, 0.4), 1, 3, holding_cost=0.05)),
-        Fleet(100),
-    ),
-    "fleet with an inspector and outages": (
-        _YARD,
-        Fleet(
-            100,
-            inspectors=Inspectors(1, Duration(0.08, 0.04), patience=0.15),
-            outages=Outages(up=Duration(2, 2), down=Duration(0.4, 0.4)),
-        ),
     ),
 }
 
@@ -205,10 +180,10 @@ class Runner:
 
     def fleet(self, name: str) -> Iterator[Check]:
         """Where items share things, the two fleet engines are each other's check."""
-        group, fleet = FLEETS[name]
+        groups, fleet = TWIN_FLEETS[name]
         model, twin = (
             simulate_fleet(
-                group,
+                groups,
                 replace(fleet, replications=count),
                 engine=engine,
                 seed=self._next_seed(),
@@ -223,7 +198,7 @@ class Runner:
             error = found.std_error * math.sqrt(1 + twin.replications / model.replications)
             if error:
                 both = Estimate.normal(found.value, error)
-                yield _check(name, quantity, twin.engine, expected.value, both)
+                yield _check(f"fleet with {name}", quantity, twin.engine, expected.value, both)
 
 
 def _figures(run: FleetSimulation) -> dict[str, Estimate]:

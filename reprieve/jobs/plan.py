@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import analytic
 from analytic import Plan
 from analytic.model import DecisionTable, Policy
+from analytic.policies.planner import evaluated
 from reprieve.files.documents import write_document
 from reprieve.files.scenario import plan_document
 from reprieve.files.writing import guarding, writable_file
@@ -88,7 +89,7 @@ def plan(
         path = writable_file(Path(save)) if save else None
         chosen = scenario.without_fleet().kind(kind)
         planned = analytic.plan(chosen.item, chosen.policy)
-        printed, uncertainty = as_printed(planned, chosen.policy), None
+        printed, uncertainty = as_printed(planned), None
         if bootstrap or scenario.records:
             from reprieve.jobs.uncertainty import uncertainty_of  # slow to import
 
@@ -111,10 +112,10 @@ def plan(
     )
 
 
-def as_printed(planned: Plan, policy: Policy | DecisionTable | None = None) -> Plan:
+def as_printed(planned: Plan) -> Plan:
     """The plan with its table rounded, if that is too fine to pin to a wall."""
     bands = max((len(rule.steps) for rule in planned.table.rules), default=0)
     if bands <= _MOST_BANDS_PRINTED and not (bands and planned.policy in _FINE_POLICIES):
         return planned
-    table = analytic.rounded(planned.item, planned.table)
-    return replace(planned, table=table, evaluation=analytic.evaluate(planned.item, table))
+    table = analytic.rounded(planned.item, planned.table, policy=planned.limits)
+    return replace(planned, table=table, evaluation=evaluated(planned.item, table))

@@ -9,6 +9,7 @@ from reprieve.jobs.advise import Advice
 from reprieve.jobs.compare import Comparison
 from reprieve.jobs.optimise.run import Optimisation
 from reprieve.jobs.run import Run
+from reprieve.jobs.sweep.run import SweepResult
 from reprieve.present.advise import describe_advice
 from reprieve.present.blocks import Block, as_text
 from reprieve.present.compare import describe_comparison
@@ -20,7 +21,9 @@ from reprieve.present.plots.fleet import draw_simulation
 from reprieve.present.plots.optimise import draw_optimisation
 from reprieve.present.plots.plan import draw_plan
 from reprieve.present.plots.style import house_style
+from reprieve.present.plots.sweep import draw_sweep
 from reprieve.present.run import describe_run
+from reprieve.present.sweep import describe_sweep
 from reprieve.units import Units
 from simulator import Simulation
 
@@ -42,6 +45,7 @@ _VIEWS: dict[type, _Views] = {
     Comparison: _Views(describe_comparison, _draw_comparison),
     Optimisation: _Views(describe_optimisation, draw_optimisation),
     Advice: _Views(describe_advice, draw_advice),
+    SweepResult: _Views(describe_sweep, draw_sweep),
     Run: _Views(describe_run, lambda run, ax: draw_simulation(run.simulation, run.units, ax)),
     Simulation: _Views(
         lambda result: describe_run(Run(result, (), None, ())),

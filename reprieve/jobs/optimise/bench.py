@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from simulator.replications.figures import mean_of
 
 from analytic.model import DecisionTable, Fleet, Group
 from reprieve.files.scenario import Scenario
@@ -14,9 +13,11 @@ from reprieve.jobs.optimise.choices import with_choices
 from reprieve.jobs.run import DEFAULT_ITEMS, group_of
 from simulator import Estimate, simulate_fleet
 from simulator.fleet.run import Rates, fleet_rates
+from simulator.replications.figures import mean_of
 
 TWIN = "compiled-fleet"
-_FEWEST_REPLICATIONS, _MOST_REPLICATIONS, _HORIZON_IN_LIVES = 4, 5_000, 30
+_FEWEST_REPLICATIONS, _MOST_REPLICATIONS = 4, 5_000
+_HORIZON_IN_LIVES, _WARM_UP_IN_LIVES = 30, 8
 # A limit must hold by this many standard errors, or fresh seeds would break it half the time.
 _MARGIN = 2.5
 
@@ -72,6 +73,11 @@ class Bench:
         cycles_each = horizon * np.divide(counts, lives).sum() * 1.3  # a cycle is short of a life
         replications = np.clip(cycles / cycles_each, _FEWEST_REPLICATIONS, _MOST_REPLICATIONS)
         self._length: dict[str, Any] = {"horizon": horizon, "replications": int(replications)}
+        if fleet.warm_up is None:  # the default would move with the table, and shuffle the luck
+            lead_times = [kind.spares.lead_time.mean for kind in scenario.kinds if kind.spares]
+            self._length["warm_up"] = _WARM_UP_IN_LIVES * max(lives) + 3 * max(
+                lead_times, default=0
+            )
         self._known: dict[Design, Rates] = {}
 
     def scenario_of(self, design: Design) -> Scenario:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from simulator.replications.figures import mean_of
 
 from analytic import plan
 from analytic.model import POLICIES, FieldError, Fleet, Result, one_of, whole, within
@@ -22,6 +21,7 @@ from reprieve.jobs.optimise.search import Search
 from reprieve.jobs.subject import Subject, scenario_of
 from simulator import Estimate
 from simulator.parallel import Progress, choose_seed, derive_seed
+from simulator.replications.figures import mean_of
 
 DEFAULT_CYCLES = 300_000
 _FINAL_RUNS, _SIMPY_SHARE = 10, 0.1  # the lengths of the last runs, in those of the search
