@@ -1,31 +1,50 @@
-"""Signs that a fitted law does not describe the records. Each is tested at the 1% level."""
+"""Signs that a fitted model leaves something out. Each is tested at the 1% level."""
 
 import numpy as np
-from scipy.special import chdtrc, ndtr, ndtri
+from scipy import stats
 
-from analytic.fitting.increments import Increments
-from analytic.model import WearLaw
+from analytic.fitting.paths import Paths
+from analytic.quadrature import Array
 
-_LEVEL = 0.01
+LEVEL = 0.01
 # With enough readings any flaw is significant, so it must also be large enough to matter.
-_LEAST_CORRELATION, _LEAST_EXCESS = 0.05, 1.2
+_LEAST_CORRELATION, _LEAST_EXCESS, _LEAST_EXPLAINED = 0.05, 1.2, 0.1
 
 
-def trend_with_age(data: Increments, steady: WearLaw) -> int:
-    """1 if rises grow with age beyond what a steady law allows, −1 if they shrink, else 0."""
-    scores, ages = ndtri(data.probabilities(steady)), np.log(data.age + data.duration / 2)
-    if scores.size < 5 or np.ptp(ages) < 1e-9 or np.ptp(scores) == 0:
+def trend_with_age(paths: Paths, scores: Array) -> int:
+    """1 if the rises' normal scores grow with age, −1 if they shrink, else 0."""
+    ages = np.log(paths.since + paths.duration / 2)
+    if scores.size < 5 or np.ptp(ages) < 1e-9 or np.ptp(scores) < 1e-9:
         return 0
-    correlation = np.corrcoef(scores, ages)[0, 1]
-    significant = 2 * ndtr(-abs(correlation) * np.sqrt(scores.size - 1)) < _LEVEL
-    return int(np.sign(correlation)) if significant and abs(correlation) > _LEAST_CORRELATION else 0
+    trend = stats.pearsonr(scores, ages)
+    found = trend.pvalue < LEVEL and abs(trend.statistic) > _LEAST_CORRELATION
+    return int(np.sign(trend.statistic)) if found else 0
 
 
-def excess_between_units(data: Increments, wear: WearLaw) -> float | None:
-    """How many times more the units' total wear varies than the law says, if significantly."""
-    scores = ndtri(data.whole_lives().probabilities(wear))
+def excess_between_units(scores: Array) -> float | None:
+    """How many times more the scores of whole lives vary than they should, if significantly."""
     if scores.size < 3:
         return None
     excess = float(np.var(scores, ddof=1))
-    significant = chdtrc(scores.size - 1, excess * (scores.size - 1)) < _LEVEL
+    significant = stats.chi2.sf(excess * (scores.size - 1), scores.size - 1) < LEVEL
     return excess if significant and excess > _LEAST_EXCESS else None
+
+
+def chance_of_link(values: Array, groups: Array, ordered: bool) -> float:
+    """The chance that unrelated groups would explain as much of these values. 1 if it is little.
+
+    `ordered` groups are numbers, and may also explain the values by a trend.
+    """
+    _, codes, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    if sizes.size < 2 or values.size < 4 or np.ptp(values) == 0:
+        return 1.0
+    accounts = [(stats.pearsonr(values, groups).statistic ** 2, 1)] if ordered else []
+    if sizes.size <= values.size / 2:
+        means = np.bincount(codes, values) / sizes
+        accounts.append((means[codes].var() / values.var(), sizes.size - 1))
+    chances = [
+        stats.beta.sf(share, used / 2, (values.size - used - 1) / 2) * len(accounts)
+        for share, used in accounts
+        if share > _LEAST_EXPLAINED
+    ]
+    return float(min(chances, default=1.0))

@@ -1,149 +1,154 @@
-"""The maximum-likelihood parameters of each wear law, with intervals."""
+"""The maximum-likelihood parameters of one form of model, with intervals."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-from functools import lru_cache
-from itertools import combinations
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import stdtrit
 
-from analytic.fitting.increments import Increments
-from analytic.model import PROCESSES, WearLaw
+from analytic.fitting.coordinates import Coordinates
+from analytic.fitting.likelihood import log_likelihoods
+from analytic.fitting.model import ERROR, EXPONENT, SCALE, SPREAD, START, START_SPREAD, Form, Model
+from analytic.fitting.newton import STEP, minimise
+from analytic.fitting.paths import Paths
+from analytic.model import WearLaw
 from analytic.quadrature import Array
 
-POWER = "-power"
-#: Each law, and again with POWER after its name if it has an exponent that can be fitted.
-CANDIDATES = (
-    *PROCESSES,
-    *(
-        name + POWER
-        for name, law in PROCESSES.items()
-        if "exponent" in {f.name for f in fields(law)}
-    ),
-)
-_STEP = 2e-4
-_ROUGH_SAMPLE = 20_000
+_SIGNED = ("start", "scale_power")
+_SETTLED = 0.03  # a gain in log-likelihood that is not worth another step
+_HOPELESS = 1e30
+_VAGUEST = 1.0  # the variance of a coordinate that the records say nothing about
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fit:
-    """A fitted law. `intervals` are 95%, from the curvature of the likelihood in log parameters."""
+    """A fitted model. `intervals` are 95%, from the curvature of the likelihood."""
 
-    name: str
-    wear: WearLaw
-    parameters: dict[str, float]
-    intervals: dict[str, tuple[float, float]]
+    model: Model
     log_likelihood: float
+    coordinates: Coordinates = field(repr=False)
+    point: Array = field(repr=False)
+    covariance: Array = field(repr=False)
+
+    @property
+    def form(self) -> Form:
+        """What was fitted."""
+        return self.coordinates.form
+
+    @property
+    def paths(self) -> Paths:
+        """What it was fitted to."""
+        return self.coordinates.paths
+
+    @property
+    def name(self) -> str:
+        """The law and its features, such as "gamma-power+spread"."""
+        return self.form.name
+
+    @property
+    def wear(self) -> WearLaw:
+        """The fitted law."""
+        return self.model.wear
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The fitted figures, by name."""
+        return self.model.parameters(self.form)
 
     @property
     def aic(self) -> float:
         """Akaike's criterion: lower is better, and 2 or less apart is a tie."""
-        return 2 * len(self.parameters) - 2 * self.log_likelihood
+        return 2 * self.point.size - 2 * self.log_likelihood
+
+    @cached_property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """Each parameter's interval, which is symmetric in its logarithm if it has one."""
+        spare = max(self.paths.rises - self.point.size, 1)
+        widths = stdtrit(spare, 0.975) * math.sqrt(self.paths.rises / spare)
+
+        def figures(model: Model) -> list[float]:
+            values = model.parameters(self.form).items()
+            return [value if name in _SIGNED else math.log(value) for name, value in values]
+
+        intervals = {}
+        reaches = widths * np.sqrt(self.variances(figures))
+        for (name, value), reach in zip(self.parameters.items(), reaches.tolist(), strict=True):
+            factor = math.exp(min(reach, 100))
+            signed = name in _SIGNED
+            intervals[name] = (
+                (value - reach, value + reach) if signed else (value / factor, value * factor)
+            )
+        return intervals
+
+    def variances(self, figures: Callable[[Model], Any]) -> Array:
+        """The variance of each of some figures of the model, by the delta method."""
+        slopes = self.slopes(figures)
+        return np.einsum("ik,ij,jk->k", slopes, self.covariance, slopes)
+
+    def slopes(self, figures: Callable[[Model], Any]) -> Array:
+        """How each figure (columns) changes with each coordinate (rows)."""
+        at = self.coordinates.model_at
+        steps = STEP * np.eye(self.point.size)
+        changes = [np.subtract(*(figures(at(self.point + d)) for d in (s, -s))) for s in steps]
+        return np.array(changes) / (2 * STEP)
 
 
-def why_not(name: str, data: Increments) -> str:
-    """Why a law cannot describe these increments, or nothing if it can."""
-    law = PROCESSES[name.removesuffix(POWER)]
-    if law.monotone and (data.rise < 0).any():
-        return "its wear never goes back"
-    if law.counts and (np.abs(data.rise - np.round(data.rise)) > 1e-9).any():
+def why_not(form: Form, paths: Paths) -> str:
+    """Why a form cannot describe these paths, or nothing if it can."""
+    law, rise = form.law, paths.steps(paths.level)
+    if law.counts and (np.abs(rise - np.round(rise)) > 1e-9).any():
         return "the readings are not whole counts"
-    if name.endswith(POWER) and np.ptp(data.age) == 0 and np.ptp(data.duration) == 0:
+    if law.counts and form.features - {SPREAD}:
+        return "counts can only differ in pace"
+    if START in form or START_SPREAD in form:  # a first reading may then be anywhere
+        rise = rise[np.isin(paths.later - 1, paths.first[~paths.read], invert=True)]
+    if law.monotone and ERROR not in form and (rise < 0).any():
+        return "its wear never goes back"
+    if paths.resolution and not law.counts and ERROR not in form and form.features - {EXPONENT}:
+        return "a coarse gauge has a reading error"
+    return _too_little(form, paths)
+
+
+def _too_little(form: Form, paths: Paths) -> str:
+    if EXPONENT in form and np.ptp(paths.since) == 0 and np.ptp(paths.duration) == 0:
         return "all readings are at one age"
+    if form.features & {SPREAD, START_SPREAD} and paths.lives < 2:
+        return "there is only one unit"
+    if (START in form and not paths.assumed) or (START_SPREAD in form and paths.read.all()):
+        return "the start is known"
+    followed, added = paths.rises - paths.lives, len(form.features - {EXPONENT}) + (SCALE in form)
+    if added and followed < 2 * (added + 1):
+        return "too few units were read twice"
     return ""
 
 
-def fit_law(name: str, data: Increments) -> Fit:
-    """Maximise the likelihood, in coordinates that do not depend on the units."""
-    curved, law = name.endswith(POWER), PROCESSES[name.removesuffix(POWER)]
-    rate = (data.weight @ data.rise) / (data.weight @ data.duration)
-    if not rate > 0:
-        raise ValueError("the readings show no wear on the whole, so no law can be fitted")
-    dispersion = data.weight @ (data.rise - rate * data.duration) ** 2 / (data.weight @ data.rise)
-    if dispersion < 1e-12 * np.abs(data.rise).max() and not law.counts:
-        raise ValueError("every unit wears at exactly one pace, so there is no scatter to fit")
-    usual_age = float(np.average(data.age + data.duration, weights=data.weight))
+def fit_form(form: Form, paths: Paths, near: Fit | None = None, to_beat: float = -math.inf) -> Fit:
+    """Maximise the likelihood, starting from a fit that is `near` if there is one.
 
-    def wear_at(point: Array) -> WearLaw:
-        """A point is the logs of pace and dispersion over their first guesses, and of q."""
-        pace, scatter, power = np.exp(np.pad(np.clip(point, -30, 30), (0, 3 - point.size))).tolist()
-        power = min(max(power, 0.2), 5)
-        steady: Any = law.from_moments(
-            float(rate * pace * usual_age ** (1 - power)), float(dispersion * scatter)
-        )
-        return replace(steady, exponent=power) if curved else steady
+    The fit is left rough if it plainly has no hope of reaching the log-likelihood `to_beat`.
+    """
+    coordinates = Coordinates(form, paths)
 
-    point, pooled = np.zeros(1 if law.counts else 2 + curved), data.pooled(steady=not curved)
-    if pooled.rise.size > 4 * _ROUGH_SAMPLE:  # most of the way can be had from a sample
-        share = np.arange(pooled.rise.size) % (pooled.rise.size // _ROUGH_SAMPLE | 1) == 0
-        point = _maximise(
-            replace(pooled, life=share.astype(int)).weighted(np.array([0, 1])), wear_at, point
-        )[0]
-    point, hessian = _maximise(pooled, wear_at, point)
-    wear = wear_at(point)
-    names = [field.name for field in fields(wear) if curved or field.name != "exponent"]
+    def loss(point: Array) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                value = -float(log_likelihoods(coordinates.model_at(point), paths).sum())
+        except ValueError:  # a parameter is past what any law takes
+            return _HOPELESS
+        return value if abs(value) < _HOPELESS else _HOPELESS
 
-    def logs(at: Array) -> Array:
-        return np.log([getattr(wear_at(at), name) for name in names])
-
-    slopes = np.array(
-        [
-            (logs(point + step) - logs(point - step)) / (2 * _STEP)
-            for step in _STEP * np.eye(point.size)
-        ]
-    )
-    count = data.weight.sum()
-    variances = np.diag(slopes.T @ np.linalg.pinv(hessian * count) @ slopes)
-    spare = max(count - point.size, 1)
-    reach = stdtrit(spare, 0.975) * np.sqrt(np.abs(variances) * count / spare)
-    parameters = {name: getattr(wear, name) for name in names}
-    factors = dict(zip(names, np.exp(np.minimum(reach, 100)).tolist(), strict=True))
-    intervals = {
-        name: (value / factors[name], value * factors[name]) for name, value in parameters.items()
-    }
-    return Fit(name, wear, parameters, intervals, pooled.log_likelihood(wear))
-
-
-def _maximise(
-    data: Increments, wear_at: Callable[[Array], WearLaw], start: Array
-) -> tuple[Array, Array]:
-    """Newton's method in a trust region. Returns the point, and the Hessian for one increment."""
-    total = data.weight.sum()
-
-    @lru_cache(maxsize=32)
-    def loss(*point: float) -> float:
-        value = -data.log_likelihood(wear_at(np.array(point))) / total
-        return value if math.isfinite(value) else 1e100
-
-    steps = _STEP * np.eye(start.size)
-
-    def gradient(point: Array) -> Array:
-        return np.array([loss(*(point + step)) - loss(*(point - step)) for step in steps]) / (
-            2 * _STEP
-        )
-
-    def hessian(point: Array) -> Array:
-        def bend(step: Array) -> float:
-            return (loss(*(point + step)) + loss(*(point - step)) - 2 * loss(*point)) / _STEP**2
-
-        matrix = np.diag([bend(step) for step in steps])
-        for i, j in combinations(range(start.size), 2):
-            matrix[i, j] = matrix[j, i] = (
-                bend(steps[i] + steps[j]) - matrix[i, i] - matrix[j, j]
-            ) / 2
-        return matrix
-
-    options = {"gtol": 1e-6, "maxiter": 60}
-    found = minimize(
-        lambda point: loss(*point),
-        start,
-        jac=gradient,
-        hess=hessian,
-        method="trust-exact",
-        options=options,
-    )
-    return found.x, found.hess
+    starts = [coordinates.guess]
+    if near:
+        known = dict(zip(near.coordinates.guess, near.point, strict=True))
+        starts.append({name: known.get(name, value) for name, value in starts[0].items()})
+    start = min((np.array(list(each.values()), dtype=float) for each in starts), key=loss)
+    if form.features - {EXPONENT}:
+        point, hessian = minimise(loss, start, _SETTLED, goal=-to_beat)
+    else:  # the plain laws are cheap, and are wanted to every digit
+        point, hessian = minimise(loss, start, 1e-7, goal=math.inf)
+    curvatures, axes = np.linalg.eigh(hessian)
+    covariance = axes / np.maximum(curvatures, 1 / _VAGUEST) @ axes.T
+    return Fit(coordinates.model_at(point), -loss(point), coordinates, point, covariance)

@@ -95,9 +95,12 @@ class VerdictSection(Section):
     outcome: str
     summary: str
     warnings: str = ""  # one to a line, as a list would be swept
-    model: str = ""
     item: str = ""
     policy: str = ""
+    model: str = ""
+    rises: int = 0
+    widened: float = 1.0
+    threshold: float | None = None
 
 
 # The file that the item was fitted to, relative to the scenario, any others, and how they were

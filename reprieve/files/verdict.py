@@ -14,15 +14,20 @@ HOLDS, REFUTED, TOO_SHORT, UNTESTED = OUTCOMES = ("holds", "refuted", "too-short
 class Verdict:
     """The `outcome` of replaying a plan, a `summary` of it in words, and the fit's `warnings`.
 
-    `model` names what was fitted. `item` and `policy` are fingerprints of what was judged.
+    `item` and `policy` are fingerprints of what was judged. The rest lets the fit be made again:
+    the `model`, how many `rises` it was fitted to, by what factor the replay `widened` its scatter,
+    and the reading that was given as the `threshold`.
     """
 
     outcome: str
     summary: str
     warnings: tuple[str, ...] = ()
-    model: str = ""
     item: str = ""
     policy: str = ""
+    model: str = ""
+    rises: int = 0
+    widened: float = 1.0
+    threshold: float | None = None
 
     def about(self, item: Item, policy: Policy | DecisionTable) -> "Verdict":
         """The verdict, tied to this item and policy."""
@@ -47,10 +52,11 @@ class Verdict:
             )
         return [*found, *self.warnings]
 
-    def section(self) -> dict[str, str]:
+    def section(self) -> dict[str, Any]:
         """The verdict as a section of a file."""
         keys = asdict(self) | {"warnings": "\n".join(self.warnings)}
-        return {key: value for key, value in keys.items() if value}
+        usual = {field.name: field.default for field in fields(self)} | {"warnings": ""}
+        return {key: value for key, value in keys.items() if value != usual[key]}
 
     def _changes(self, item: Item, policy: Policy | DecisionTable) -> list[str]:
         pairs = {"item": (self.item, item), "policy": (self.policy, policy)}

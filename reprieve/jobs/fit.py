@@ -1,152 +1,108 @@
-"""Every law fitted to a set of records, ranked, with warnings in plain words."""
+"""Fit wear to records, and let the same records judge the plan that comes of it."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from analytic import Plan
-from analytic.fitting.diagnostics import excess_between_units, trend_with_age
-from analytic.fitting.estimation import CANDIDATES, POWER, Fit, fit_law, why_not
-from analytic.fitting.increments import Increments
-from analytic.model import FieldError, WearLaw, one_of
-from reprieve.files.hints import Hints
-from reprieve.formatting import amount, interval, number
-from reprieve.records.ages import Source, naming
-from reprieve.records.histories import Records, read_records
+from analytic.fitting.estimation import Fit
+from analytic.model import FieldError, Policy
+from reprieve.files.writing import guarding, writable_file
+from reprieve.jobs.fitting.doubts import doubts, explaining_columns, reach_warnings
+from reprieve.jobs.fitting.evidence import Evidence, read_evidence
+from reprieve.jobs.fitting.request import Request, request_of
+from reprieve.jobs.fitting.result import FittedRecords
+from reprieve.jobs.fitting.saving import save_scenario
+from reprieve.jobs.fitting.studying import study_of
+from reprieve.jobs.fitting.verdicts import not_judged, verdict_on
+from reprieve.records.ages import Sources, each_of, naming
+from reprieve.records.cells import locate
 
-_FEWEST_RISES, _FEW_RISES = 3, 30
-_FAR = 1.5  # times the oldest age or the highest wear in the records
-
-
-@dataclass(frozen=True)
-class FittedRecords:
-    """The `best` fit (or the one asked for), all `fits` by AIC, and what to be wary of."""
-
-    best: Fit
-    fits: tuple[Fit, ...]
-    records: Records
-    warnings: tuple[str, ...]
-
-    @property
-    def wear(self) -> WearLaw:
-        """The law to plan with."""
-        return self.best.wear
-
-    def reach_warnings(self, plan: Plan) -> list[str]:
-        """Whether a plan rests on ages or wear far past anything in the records."""
-        table, units = self.records.table, self.records.units
-        reaches = (
-            (
-                "keeps items to an age of about",
-                max(plan.evaluation.mean_cycle, min(plan.postpone_to or 0, plan.item.typical_life)),
-                table["age"].max(),
-                units.time,
-            ),
-            ("assumes failure at a wear of", plan.item.threshold, table["wear"].max(), units.wear),
-        )
-        return [
-            f"The plan reaches far past the data: it {claim} {amount(planned, unit, 3)}, and the "
-            f"records stop at {amount(seen, unit, 3)}."
-            for claim, planned, seen, unit in reaches
-            if planned > _FAR * seen
-        ]
-
-    def as_text(self) -> tuple[list[str], list[list[str]]]:
-        """The ranking's header and rows, for people."""
-        return ["Law", "Parameters (95% interval)", "Log-likelihood", "AIC above best"], [
-            [
-                fit.name + " (used)" * (fit is self.best),
-                ", ".join(
-                    f"{name} {number(value)} ({interval(fit.intervals[name], 3)})"
-                    for name, value in fit.parameters.items()
-                ),
-                f"{fit.log_likelihood:.2f}",
-                f"{fit.aic - self.fits[0].aic:.1f}",
-            ]
-            for fit in self.fits
-        ]
+__all__ = ["FittedRecords", "fit_records"]
 
 
-def fit_records(source: Source, process: str | None = None, **hints: Any) -> FittedRecords:
-    """Fit every wear law to a CSV, TSV or xlsx file or a DataFrame, and pick the best by AIC.
+def fit_records(
+    source: Sources,
+    process: str | None = None,
+    *,
+    allow: str | Collection[str] | None = None,
+    by: str | None = None,
+    threshold: float | None = None,
+    replacement_cost: float | None = None,
+    failure_cost: float | None = None,
+    policy: str | Policy = "postpone",
+    money: str = "",
+    out: str | Path | None = None,
+    **settings: Any,
+) -> FittedRecords:
+    """Fit wear to a CSV, TSV or xlsx file, a DataFrame or a list of them, and choose a model.
 
-    `process` picks a law instead: "gamma-power" is gamma with a fitted exponent. `hints` say how
-    to read the source where it is ambiguous, and are named as the flags of `reprieve fit`.
+    `process` fits just that law: "gamma-power" is gamma with an exponent. `allow` says what else
+    may be fitted: any of spread, error, scale, exponent and start, or none. With neither, all are.
+    `by` fits a kind for each value of a column. Lifetimes with no readings get a Weibull law.
+
+    With the `threshold` (a reading) and both costs, the `policy` is planned and replayed along the
+    records, which may refute it. `out` writes the scenario. `settings` are named as the other flags
+    of `reprieve fit`: the inspection, the operation, the limits, and how to read the source.
     """
-    if process is not None:
-        one_of("process", process, CANDIDATES)
-    settings = Hints(**hints)
-    with naming(source):
-        records = read_records(source, settings)
-        data = records.increments()
-        if data.rise.size < _FEWEST_RISES:
-            raise ValueError(
-                f"a fit needs at least {_FEWEST_RISES} readings after age 0, got {data.rise.size}"
-            )
-        warnings = _backward_readings(records, process)
-        if process and (reason := why_not(process, data)):
-            raise FieldError("process", f"{process} cannot be fitted: {reason}")
-        fits = sorted(
-            (fit_law(name, data) for name in CANDIDATES if not why_not(name, data)),
-            key=lambda fit: fit.aic,
-        )
-    best = next(fit for fit in fits if process in (None, fit.name))
-    warnings += _doubts(records, data, fits, best)
-    return FittedRecords(best, tuple(fits), records, (*records.notes, *warnings))
+    costs = {"replacement_cost": replacement_cost, "failure_cost": failure_cost}
+    request = request_of(process, allow, threshold, policy, costs | settings)
+    with guarding():
+        path = writable_file(Path(out)) if out else None
+        evidence = read_evidence(source, request, money)
+        with naming(source):
+            fitted = fit_by(evidence, request, by) if by else fit_evidence(evidence, request)
+        if path:
+            sources = each_of(source)
+            on_disk = not any(isinstance(each, pd.DataFrame) for each in sources)
+            save_scenario(fitted, [locate(each) for each in sources] if on_disk else [], path)
+    return fitted
 
 
-def _backward_readings(records: Records, process: str | None) -> list[str]:
-    steps = records.steps()
-    back = steps[steps["rise"] < 0]
-    if back.empty or (process and not why_not(process, records.increments())):
-        return []
-    worst = back.loc[back["rise"].idxmin()]
-    before = records.table.loc[worst.name - 1, "reading"]
-    found = (
-        f"in row {worst['row']} the reading of unit {worst['unit']} goes backwards, from "
-        f"{before:g} to {worst['reading']:g}"
+def fit_evidence(evidence: Evidence, request: Request, by: str | None = None) -> FittedRecords:
+    """Fit records that have been read. A column that they are split `by` explains nothing more."""
+    study = study_of(evidence, request)
+    missing = ["threshold"] * (study.failures.threshold is None) + request.missing_costs
+    choice = None if missing else study.choose()
+    best = choice.chosen.fit if choice else study.fits[0]
+    equipment = choice.chosen.equipment if choice else study.equipment(best)
+    warnings = [*doubts(study, best), *explaining_columns(evidence, best, by)]
+    if choice and choice.fixed_age is None:
+        warnings += reach_warnings(evidence, equipment.units, choice.chosen.plan)
+    verdict = replace(
+        verdict_on(choice, equipment.units) if choice else not_judged(missing),
+        warnings=tuple(warnings),
+        model=best.name,
+        rises=best.paths.rises if isinstance(best, Fit) else 0,
+        widened=choice.chosen.widened if choice else 1.0,
+        threshold=study.request.threshold,
     )
-    found += f" (the largest of {len(back)} such steps)" * (len(back) > 1)
-    remedy = "Correct or remove the row if it is a slip; give --restarts if the unit was replaced"
-    sudden = worst["wear"] < -worst["rise"] and -worst["rise"] > 3 * np.quantile(
-        steps["rise"].abs(), 0.9
+    return FittedRecords(best, study, equipment, verdict, choice)
+
+
+def fit_by(evidence: Evidence, request: Request, by: str) -> FittedRecords:
+    """Fit a kind for each value of a column, beside one fit to all that plans nothing."""
+    by, kinds = evidence.heading(by), {}
+    for name, chosen in evidence.groups(by).items():
+        with in_part(f"where {by} is {name}"):
+            kinds[name] = fit_evidence(evidence.of_lives(chosen), request, by)
+    together = fit_evidence(evidence, replace(request, terms={}), by)
+    study, verdict = (
+        replace(together.study, request=request),
+        replace(together.verdict, warnings=()),
     )
-    if process or sudden:
-        raise ValueError(f"{found}. {remedy}; or give --process wiener, which lets wear go back")
-    return [f"Only the wiener law could be fitted: {found}. {remedy}."]
+    return replace(together, study=study, verdict=verdict, by=by, kinds=kinds)
 
 
-def _doubts(records: Records, data: Increments, fits: list[Fit], best: Fit) -> list[str]:
-    doubts = []
-    if trend := trend_with_age(data, next(fit.wear for fit in fits if fit.wear.power == 1)):
-        advice = (
-            f"The {best.name} law assumes a steady pace, so the plan may be wrong; try --process "
-            f"gamma{POWER}."
-        )
-        advice = advice if best.wear.power == 1 else "The fitted exponent allows for that."
-        doubts.append(
-            f"Wear is not linear: it {'speeds up' if trend > 0 else 'slows down'} with age. "
-            f"{advice}"
-        )
-    if excess := excess_between_units(data, best.wear):
-        doubts.append(
-            f"Units differ more than the law explains: their total wear varies {excess:.1f} times "
-            "as much as it should. "
-            "Fast units will fail sooner than planned, and the parameters' intervals are too "
-            "narrow."
-        )
-    steps = records.steps()
-    assumed = records.table["row"].shift()[steps.index] == 0
-    if assumed.any() and not assumed.all():
-        first, later = (
-            own["rise"].sum() / own["duration"].sum() for own in (steps[assumed], steps[~assumed])
-        )
-        if first > 3 * later and np.median(data.probabilities(best.wear)[assumed]) > 0.6:
-            doubts.append(
-                "First readings are far above the later pace. If a new unit does not read "
-                f"{records.units.new:g}, give --start."
-            )
-    if data.rise.size < _FEW_RISES:
-        doubts.append(f"The fit rests on only {data.rise.size} readings, so it is rough.")
-    return doubts
+@contextmanager
+def in_part(which: str) -> Iterator[None]:
+    """Say in an error which part of the records it is about."""
+    try:
+        yield
+    except FieldError as error:
+        raise FieldError(error.field, f"{error.problem}, {which}") from None
+    except ValueError as error:
+        raise ValueError(f"{which}, {error}") from None

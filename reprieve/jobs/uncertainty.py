@@ -1,40 +1,43 @@
-"""How sure a plan is, from resampling the units that its item was fitted to."""
+"""How sure a plan is: what its table would do if the fit were off by as much as it may be."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from analytic import Plan, plan
-from analytic.fitting.estimation import POWER, Fit, fit_law
-from analytic.fitting.increments import Increments
-from analytic.model import DecisionTable, whole
+from analytic import Plan, evaluate, plan
+from analytic.fitting.estimation import Fit
+from analytic.fitting.model import Form
+from analytic.fitting.prediction import doubt_axes, for_an_item
+from analytic.fitting.selection import select_again
+from analytic.model import DecisionTable, Item, Policy, Step, whole
+from analytic.quadrature import Array
 from reprieve.files.scenario import Kind, Scenario
-from reprieve.formatting import interval, number, percent
-from reprieve.jobs.fit import FittedRecords, fit_records
+from reprieve.files.verdict import REFUTED, UNTESTED, Verdict
+from reprieve.jobs.fitting.doubts import doubts, reach_warnings
+from reprieve.jobs.fitting.evidence import read_evidence
+from reprieve.jobs.fitting.items import Equipment
+from reprieve.jobs.fitting.request import request_of
+from reprieve.jobs.fitting.result import FittedRecords
+from reprieve.jobs.fitting.studying import study_of
+from reprieve.jobs.fitting.trials import Study
 from reprieve.units import Units
-from simulator.parallel import Progress, choose_seed, choose_threads, in_order
+from simulator.parallel import Progress, choose_seed
 
 DEFAULT_RESAMPLES, MAX_RESAMPLES = 200, 100_000
-_FEWEST_RESAMPLES, _FEWEST_UNITS, _FEW_UNITS = 20, 3, 10
-_MOST_RISES = 20_000  # in one resample
-_QUICK_POLICIES = ("run-to-failure", "black-box", "postpone", "table")
-_LABELS = {
-    "black_box_age": "Best fixed age",
-    "inspect_at": "Inspect at",
-    "level": "Replace at once from a reading of",
-    "postpone_to": "Postpone to",
-    "cost_rate": "Cost rate",
-    "saving": "Saving over black box",
-}
+_FEWEST_RESAMPLES = 20
+_FAILURE_SCORES = 4
 
 
 @dataclass(frozen=True)
 class PlanIntervals:
-    """The plan's `values`, and their 95% percentile `intervals` over the resamples."""
+    """The plan's `values`, and their 95% `intervals` over the resamples.
+
+    The cost rate, saving and failure share are those of the one table that is recommended. The
+    others say where the best settings might lie.
+    """
 
     values: dict[str, float]
     intervals: dict[str, tuple[float, float]]
@@ -60,7 +63,9 @@ def uncertainty_of(
     progress: Progress | None,
     table: DecisionTable | None = None,
 ) -> Uncertainty:
-    """Fit the scenario's records again, and resample them unless `resamples` is 0."""
+    """Fit the scenario's records again, and find the intervals of the `table` that people are
+    shown (by default the plan's own), unless `resamples` is 0.
+    """
     if resamples:
         whole("bootstrap", resamples, _FEWEST_RESAMPLES, MAX_RESAMPLES)
     if scenario.records is None:
@@ -69,116 +74,149 @@ def uncertainty_of(
                 "--bootstrap needs a scenario that `reprieve fit` wrote, which names its records"
             )
         return Uncertainty(None, None, ())
-    hints, wear = dict(scenario.records), kind.item.wear
-    file: Path = hints.pop("file")
     try:
-        fitted = fit_records(file, wear.name + POWER * (wear.power != 1), **hints)
+        fitted = _fitted_again(scenario, kind)
     except ValueError as error:
-        return Uncertainty(
-            None,
-            None,
-            (f"The plan has no intervals, as its records could not be fitted again: {error}.",),
-        )
-    if not all(
-        math.isclose(getattr(wear, name), value, rel_tol=1e-3)
-        for name, value in fitted.best.parameters.items()
-    ):
-        return Uncertainty(
-            None,
-            None,
-            (f"The plan has no intervals, as its wear is no longer the fit to {file.name}.",),
-        )
-    notes, data = fitted.reach_warnings(planned), fitted.records.increments()
+        return Uncertainty(None, None, (f"The plan has no intervals, as {error}.",))
+    if fitted.verdict.outcome == REFUTED:
+        return Uncertainty(fitted, None, ())  # they would only be those of a law that is wrong
+    notes = [*reach_warnings(fitted.study.evidence, fitted.units, planned)]
+    notes += [] if kind.verdict else doubts(fitted.study, fitted.best)
     if resamples == 0:
         return Uncertainty(fitted, None, tuple(notes))
-    if data.lives < _FEWEST_UNITS:
-        return Uncertainty(
-            fitted,
-            None,
-            (*notes, f"The plan has no intervals, as {data.lives} units are too few to resample."),
-        )
-    if data.lives < _FEW_UNITS:
-        notes.append(
-            f"With only {data.lives} units to resample, the plan's intervals are too narrow."
-        )
-    intervals = bootstrap(
-        fitted.best,
-        data,
-        kind,
-        planned,
-        resamples or DEFAULT_RESAMPLES,
-        choose_seed(seed),
-        progress,
-    )
+    doubt = _Doubt(fitted, kind, planned, table or planned.table)
+    intervals = doubt.intervals(resamples or DEFAULT_RESAMPLES, choose_seed(seed), progress)
     return Uncertainty(fitted, intervals, tuple(notes))
 
 
-def bootstrap(
-    fit: Fit,
-    data: Increments,
-    kind: Kind,
-    planned: Plan,
-    resamples: int,
-    seed: int,
-    progress: Progress | None = None,
-) -> PlanIntervals:
-    """Draw whole lives with replacement, fit the same law and plan again, this many times."""
-    generator = np.random.default_rng(seed)
-    # From very large records draw fewer lives, and shrink the scatter of the fits to match.
-    drawn = min(data.lives, max(data.lives * _MOST_RISES // data.rise.size, 50))
-    tasks = (
-        data.weighted(np.bincount(generator.integers(data.lives, size=drawn), minlength=data.lives))
-        for _ in range(resamples)
-    )
-    work = partial(_replan, fit, kind, math.sqrt(drawn / data.lives))
-    threads, samples = 1 if planned.policy in _QUICK_POLICIES else choose_threads(None), []
-    for done, figures in enumerate(in_order(work, tasks, threads, processes=True), start=1):
-        samples += [figures] if figures else []
-        if progress:
-            progress(done / resamples)
-    values, intervals = _figures(planned), {}
-    for name in values:
-        found = [sample[name] for sample in samples if name in sample] or [math.nan]
-        low, high = np.quantile(found, [0.025, 0.975], method="inverted_cdf").tolist()
-        intervals[name] = low, high
-    return PlanIntervals(values, intervals, len(samples), seed)
-
-
-def _replan(fit: Fit, kind: Kind, shrink: float, data: Increments) -> dict[str, float]:
+def _fitted_again(scenario: Scenario, kind: Kind) -> FittedRecords:
+    hints, wear = dict(scenario.records or {}), kind.item.wear
+    files = [hints.pop("file"), *hints.pop("more_files", ())]
+    verdict = kind.verdict or Verdict(UNTESTED, "", model=wear.name + "-power" * (wear.power != 1))
     try:
-        again = fit_law(fit.name, data).parameters
-        moved: dict[str, Any] = {
-            name: value * (again[name] / value) ** shrink for name, value in fit.parameters.items()
-        }
-        return _figures(plan(replace(kind.item, wear=replace(fit.wear, **moved)), kind.policy))
-    except ValueError:  # a resample may have no scatter, or be past a limit
-        return {}
+        request = request_of(None, None, verdict.threshold, Policy(), hints)
+        evidence = read_evidence(files, request)
+        if scenario.by:
+            evidence = evidence.of_lives(evidence.groups(scenario.by).get(kind.name, False))
+        if evidence.records.lifetimes_only:
+            study = study_of(evidence, request)
+        else:
+            selection = select_again(evidence.paths, Form.named(verdict.model), verdict.rises)
+            study = Study(evidence, request, selection.plausible, selection)
+    except ValueError as error:
+        raise ValueError(f"its records could not be fitted again: {error}") from None
+    if not (study.fits and _is_the_fit(kind.item, study)):
+        raise ValueError(f"its wear is no longer the fit to {files[0].name}")
+    equipment = replace(study.equipment(study.fits[0]), units=scenario.units_of(kind))
+    return FittedRecords(study.fits[0], study, equipment, verdict)
 
 
-def _figures(planned: Plan) -> dict[str, float]:
-    level = planned.table.replace_from if math.isfinite(planned.table.replace_from) else None
-    figures = (
-        planned.black_box.age,
-        planned.inspect_at,
-        level,
-        planned.postpone_to,
-        planned.cost_rate,
-        planned.saving,
+def _is_the_fit(item: Item, study: Study) -> bool:
+    """Whether the item has the fit's mean wear, which no widening changes, and its scatter."""
+    fit, age = study.fits[0], float(study.evidence.ends.age.mean())
+    if not isinstance(fit, Fit):
+        return math.isclose(item.sudden_scale or 0, fit.scale, rel_tol=1e-3)
+    error = math.sqrt(fit.variances(lambda model: [math.log(model.wear.mean_rise(age))])[0])
+    off = math.log(item.wear.mean_rise(age) / fit.wear.mean_rise(age))
+    return item.wear.name == fit.wear.name and abs(off) < 1e-3 + error / 4
+
+
+class _Doubt:
+    """The items that the records allow. Each lies some normal scores away from the fit."""
+
+    def __init__(
+        self, fitted: FittedRecords, kind: Kind, planned: Plan, table: DecisionTable
+    ) -> None:
+        self.fitted, self.kind, self.planned, self.table = fitted, kind, planned, table
+        self.axes = doubt_axes(fitted.best) if isinstance(fitted.best, Fit) else np.empty((0, 0))
+        self.size = _FAILURE_SCORES + len(self.axes)
+
+    def intervals(self, resamples: int, seed: int, progress: Progress | None) -> PlanIntervals:
+        samples = []
+        for done, scores in enumerate(
+            np.random.default_rng(seed).normal(size=(resamples, self.size))
+        ):
+            try:
+                samples.append(self._figures(*self._item_at(scores)))
+            except ValueError:  # past a limit of the model
+                continue
+            if progress:
+                progress((done + 1) / resamples)
+        values = self._figures(self.planned.item, self.fitted.units)
+        intervals = {name: _middle([each[name] for each in samples]) for name in values}
+        settings = _settings(self.planned, self.fitted.units, self.fitted.units)
+        intervals |= dict(self._setting_intervals(settings))
+        return PlanIntervals(values | settings, intervals, len(samples), seed)
+
+    def _item_at(self, scores: Array) -> tuple[Item, Units]:
+        """An item and its gauge, with what the records do not speak of as in the scenario."""
+        fitted, item = self.fitted, self.kind.item
+        failures, model = fitted.study.failures.moved(scores), fitted.equipment.model
+        if not isinstance(fit := fitted.best, Fit):
+            sudden: Any = failures.sudden
+            return replace(item, wear=sudden.wear, **sudden.parameters), fitted.units
+        level = float(fitted.records.units.wear_at(fitted.units.reading(item.threshold)))
+        if failures.worn_out:
+            level += (failures.threshold or 0) - (fitted.study.failures.threshold or 0)
+        model = fit.coordinates.model_at(fit.point + self.axes @ scores[_FAILURE_SCORES:])
+        model = model.scattered(fitted.verdict.widened)
+        model = for_an_item(model, fitted.study.evidence.paths, level)
+        units = fitted.study.evidence.gauge(model)
+        known = Equipment(model, replace(failures, threshold=level, worn_out=0), units).fields()
+        return replace(item, wear=model.wear, **known), units
+
+    def _figures(self, item: Item, units: Units) -> dict[str, float]:
+        """Of the recommended table, and of the fixed age that it was set against."""
+        table = _regauged(self.table, self.fitted.units, units)
+        own = evaluate(item, table)
+        fixed = evaluate(item, DecisionTable(Step(self.planned.black_box.age))).cost_rate
+        saving = 1 - own.cost_rate / fixed if fixed else 0.0
+        return {"cost_rate": own.cost_rate, "saving": saving, "failure_share": own.failure_share}
+
+    def _setting_intervals(self, values: dict[str, float]) -> Iterator[tuple[str, Any]]:
+        """By the delta method, as a plan for each resample would take minutes."""
+        steps = np.eye(self.size)
+        centre, *moved = (self._settings_at(s) for s in (0 * steps[0], *self._telling(steps)))
+        for name, value in values.items():
+            changes = [
+                each[name] - centre[name] for each in moved if name in each and name in centre
+            ]
+            reach = 1.96 * math.hypot(*filter(math.isfinite, changes))
+            factor = math.exp(min(reach / value, 100)) if value > 0 else 1.0
+            yield name, (value / factor, value * factor)
+
+    def _telling(self, steps: Array) -> Array:
+        """The steps that change the item."""
+        centre = self._item_at(0 * steps[0])[0]
+        return np.array([step for step in steps if self._item_at(step)[0] != centre])
+
+    def _settings_at(self, scores: Array) -> dict[str, float]:
+        item, units = self._item_at(scores)
+        return _settings(plan(item, self.kind.policy), units, self.fitted.units)
+
+
+def _settings(planned: Plan, own: Units, wanted: Units) -> dict[str, float]:
+    level = planned.table.replace_from
+    figures = {
+        "black_box_age": planned.black_box.age,
+        "inspect_at": planned.inspect_at,
+        "level": float(wanted.wear_at(own.reading(level))) if math.isfinite(level) else None,
+        "postpone_to": planned.postpone_to,
+    }
+    return {name: value for name, value in figures.items() if value is not None}
+
+
+def _regauged(table: DecisionTable, own: Units, other: Units) -> DecisionTable:
+    """The table that does the same at each reading, on another gauge."""
+    if (own.new, own.scale) == (other.new, other.scale):
+        return table
+    rules = (
+        replace(rule, edges=tuple(other.wear_at(own.reading(np.array(rule.edges)))))
+        for rule in table.rules
     )
-    return {name: value for name, value in zip(_LABELS, figures, strict=True) if value is not None}
+    return replace(table, rules=tuple(rules))
 
 
-def interval_rows(intervals: PlanIntervals, units: Units) -> list[tuple[str, str, str]]:
-    """Each figure's name, value and interval, for people."""
-    rows = []
-    for name, value in intervals.values.items():
-        low, high = intervals.intervals[name]
-        if name == "level":
-            value, (low, high) = units.reading(value), sorted(map(units.reading, (low, high)))
-        text = (
-            (percent(value), f"{percent(low)} to {percent(high)}")
-            if name == "saving"
-            else (number(value), interval((low, high)))
-        )
-        rows.append((_LABELS[name], *text))
-    return rows
+def _middle(values: list[float]) -> tuple[float, float]:
+    low, high = np.quantile(values or [math.nan], [0.025, 0.975], method="inverted_cdf").tolist()
+    return low, high

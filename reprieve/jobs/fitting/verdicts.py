@@ -1,0 +1,64 @@
+"""What the replay found, in the words that travel with the scenario."""
+
+from collections.abc import Sequence
+
+from scipy.stats import beta
+
+from analytic.fitting.judgement import WASTEFUL, Replay
+from reprieve.files.verdict import HOLDS, REFUTED, TOO_SHORT, UNTESTED, Verdict
+from reprieve.formatting import amount, number, percent
+from reprieve.jobs.fitting.trials import Choice
+from reprieve.units import Units
+
+_FEW_LIVES = 30
+
+
+def verdict_on(choice: Choice, units: Units) -> Verdict:
+    """Whether the records bear out the plan that was chosen."""
+    judged, first = choice.chosen.replay, choice.trials[0]
+    if choice.fixed_age is not None:
+        others = len(choice.trials) - 1
+        rivals = f"None of {others} other models holds either. " if others else ""
+        return Verdict(
+            REFUTED,
+            f"The records refute the fitted plan as {judged.flaw}: {tally(judged)}. {rivals}So it "
+            "falls back to the fixed age that the recorded lives support, "
+            f"{amount(choice.fixed_age, units.time)}. Do not trust the fitted law's costs or "
+            "forecasts.",
+        )
+    if judged.too_short:
+        return Verdict(
+            TOO_SHORT,
+            f"The records are too short to judge the plan: only {judged.units - judged.unfinished}"
+            f" of {judged.units:,} lives go on as long as it does. It rests on the law alone.",
+        )
+    summary = f"The records bear the plan out: {tally(judged)}."
+    if choice.chosen is not first:
+        found = f"was refuted as {first.replay.flaw}" if first.replay.refuted else "did worse"
+        summary += f" The likeliest model, {first.fit.name}, {found}: {tally(first.replay)}."
+    if (seen := judged.units - judged.unfinished) < _FEW_LIVES and judged.failures < seen / 4:
+        most = beta.ppf(0.95, judged.failures + 1, seen - judged.failures)
+        summary += f" So few lives cannot rule out a failure share of {percent(most, 0)}."
+    return Verdict(HOLDS, summary)
+
+
+def not_judged(missing: Sequence[str]) -> Verdict:
+    """The verdict on a fit that had too little to make a plan."""
+    flags = ", ".join(f"--{name.replace('_', '-')}" for name in missing)
+    return Verdict(
+        UNTESTED, f"The records have not judged any plan, as `reprieve fit` was not given {flags}."
+    )
+
+
+def tally(judged: Replay) -> str:
+    """The replay's figures beside the promise, as a clause."""
+    expected = judged.expected_failures
+    promised = number(expected, 2) if expected >= 0.01 else "under 0.01"
+    failures = (
+        f"along {judged.units:,} recorded lives it has {judged.failures:,} "
+        f"failure{'s' * (judged.failures != 1)} against {promised} promised"
+    )
+    cost = f"{failures}, and costs {number(judged.cost_rate, 3)} against"
+    if judged.flaw == WASTEFUL:
+        return f"{cost} {number(judged.fixed.cost_rate, 3)} for a fixed age"
+    return f"{cost} {number(judged.promised_cost_rate, 3)}"
