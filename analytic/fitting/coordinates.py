@@ -29,7 +29,7 @@ class Coordinates:
         self._start = _likely_start(paths) if START in form else 0.0
         rise = paths.steps(Model(form.law.from_moments(1, 1), start=self._start).wear_along(paths))
         self._span = float(np.ptp(np.append(paths.level[paths.later], self._start)))
-        self._rate = max(rise.sum(), 1e-3 * self._span) / paths.duration.sum()
+        self._rate = float(max(rise.sum(), 1e-3 * self._span) / paths.duration.sum())
         self._usual_age = float(paths.age[paths.last].mean())
         squares = np.mean((rise - self._rate * paths.duration) ** 2)
         self._scatter = math.sqrt(squares) + _SLIGHT * self._span

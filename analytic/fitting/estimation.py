@@ -18,7 +18,7 @@ from analytic.model import WearLaw
 from analytic.quadrature import Array
 
 _SIGNED = ("start", "scale_power")
-_SETTLED = 0.03  # a gain in log-likelihood that is not worth another step
+_EXACT, _ROUGH = 1e-5, 0.03  # gains in log-likelihood that are not worth another step
 _HOPELESS = 1e30
 _VAGUEST = 1.0  # the variance of a coordinate that the records say nothing about
 
@@ -125,10 +125,12 @@ def _too_little(form: Form, paths: Paths) -> str:
     return ""
 
 
-def fit_form(form: Form, paths: Paths, near: Fit | None = None, to_beat: float = -math.inf) -> Fit:
+def fit_form(
+    form: Form, paths: Paths, near: Fit | None = None, to_beat: float | None = None
+) -> Fit:
     """Maximise the likelihood, starting from a fit that is `near` if there is one.
 
-    The fit is left rough if it plainly has no hope of reaching the log-likelihood `to_beat`.
+    A fit that only has a log-likelihood `to_beat` is rough, and rougher if it has no hope of that.
     """
     coordinates = Coordinates(form, paths)
 
@@ -145,10 +147,8 @@ def fit_form(form: Form, paths: Paths, near: Fit | None = None, to_beat: float =
         known = dict(zip(near.coordinates.guess, near.point, strict=True))
         starts.append({name: known.get(name, value) for name, value in starts[0].items()})
     start = min((np.array(list(each.values()), dtype=float) for each in starts), key=loss)
-    if form.features - {EXPONENT}:
-        point, hessian = minimise(loss, start, _SETTLED, goal=-to_beat)
-    else:  # the plain laws are cheap, and are wanted to every digit
-        point, hessian = minimise(loss, start, 1e-7, goal=math.inf)
+    settled, goal = (_EXACT, math.inf) if to_beat is None else (_ROUGH, -to_beat)
+    point, hessian = minimise(loss, start, settled, goal)
     curvatures, axes = np.linalg.eigh(hessian)
     covariance = axes / np.maximum(curvatures, 1 / _VAGUEST) @ axes.T
     return Fit(coordinates.model_at(point), -loss(point), coordinates, point, covariance)

@@ -126,6 +126,8 @@ class _Search:
             for form in self._neighbours(best.form):
                 self._try(form, best)
             done = best
+        if best and best.form.features - {EXPONENT}:
+            self.fits[best.form] = fit_form(best.form, paths, best)
 
     def ranking(self) -> tuple[Fit, ...]:
         """Every fit, by AIC."""
@@ -149,7 +151,7 @@ class _Search:
         if self.law is None:
             return True
         added = fit.form.features - self.law.features
-        return _extends(fit.form, self.law) and added <= set(self.allowed)
+        return _extends(fit.form, self.law) and added <= set(self.free)
 
     def _best(self) -> Fit | None:
         return max(filter(self._wanted, self.fits.values()), key=merit, default=None)

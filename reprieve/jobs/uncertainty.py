@@ -1,7 +1,7 @@
 """How sure a plan is: what its table would do if the fit were off by as much as it may be."""
 
 import math
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from analytic.fitting.selection import select_again
 from analytic.model import DecisionTable, Item, Policy, Step, whole
 from analytic.quadrature import Array
 from reprieve.files.scenario import Kind, Scenario
-from reprieve.files.verdict import REFUTED, UNTESTED, Verdict
+from reprieve.files.verdict import REFUTED, UNTESTED, Verdict, fingerprint
 from reprieve.jobs.fitting.doubts import doubts, reach_warnings
 from reprieve.jobs.fitting.evidence import read_evidence
 from reprieve.jobs.fitting.items import Equipment
@@ -23,6 +23,7 @@ from reprieve.jobs.fitting.request import request_of
 from reprieve.jobs.fitting.result import FittedRecords
 from reprieve.jobs.fitting.studying import study_of
 from reprieve.jobs.fitting.trials import Study
+from reprieve.jobs.subject import renamed
 from reprieve.units import Units
 from simulator.parallel import Progress, choose_seed
 
@@ -132,26 +133,24 @@ class _Doubt:
         self.size = _FAILURE_SCORES + len(self.axes)
 
     def intervals(self, resamples: int, seed: int, progress: Progress | None) -> PlanIntervals:
-        samples = []
-        for done, scores in enumerate(
-            np.random.default_rng(seed).normal(size=(resamples, self.size))
-        ):
-            try:
+        """Cost the table for each resample, and plan again along two directions only."""
+        drawn, samples = [], []
+        for scores in np.random.default_rng(seed).normal(size=(resamples, self.size)):
+            with suppress(ValueError):  # past a limit of the model
                 samples.append(self._figures(*self._item_at(scores)))
-            except ValueError:  # past a limit of the model
-                continue
+                drawn.append(scores)
             if progress:
-                progress((done + 1) / resamples)
+                progress(len(drawn) / resamples)
         values = self._figures(self.planned.item, self.fitted.units)
         intervals = {name: _middle([each[name] for each in samples]) for name in values}
         settings = _settings(self.planned, self.fitted.units, self.fitted.units)
-        intervals |= dict(self._setting_intervals(settings))
+        intervals |= self._setting_intervals(settings, _telling_directions(drawn, samples))
         return PlanIntervals(values | settings, intervals, len(samples), seed)
 
     def _item_at(self, scores: Array) -> tuple[Item, Units]:
         """An item and its gauge, with what the records do not speak of as in the scenario."""
         fitted, item = self.fitted, self.kind.item
-        failures, model = fitted.study.failures.moved(scores), fitted.equipment.model
+        failures = fitted.study.failures.moved(scores)
         if not isinstance(fit := fitted.best, Fit):
             sudden: Any = failures.sudden
             return replace(item, wear=sudden.wear, **sudden.parameters), fitted.units
@@ -173,26 +172,42 @@ class _Doubt:
         saving = 1 - own.cost_rate / fixed if fixed else 0.0
         return {"cost_rate": own.cost_rate, "saving": saving, "failure_share": own.failure_share}
 
-    def _setting_intervals(self, values: dict[str, float]) -> Iterator[tuple[str, Any]]:
+    def _setting_intervals(
+        self, values: dict[str, float], directions: Array
+    ) -> dict[str, tuple[float, float]]:
         """By the delta method, as a plan for each resample would take minutes."""
-        steps = np.eye(self.size)
-        centre, *moved = (self._settings_at(s) for s in (0 * steps[0], *self._telling(steps)))
+        centre, *moved = map(self._settings_at, (np.zeros(self.size), *directions))
+        intervals = {}
         for name, value in values.items():
-            changes = [
-                each[name] - centre[name] for each in moved if name in each and name in centre
-            ]
-            reach = 1.96 * math.hypot(*filter(math.isfinite, changes))
+            changes = [each.get(name, math.nan) - centre.get(name, math.nan) for each in moved]
+            changes = [change for change in changes if math.isfinite(change)]
+            reach = 1.96 * math.hypot(*changes) if changes else math.nan
             factor = math.exp(min(reach / value, 100)) if value > 0 else 1.0
-            yield name, (value / factor, value * factor)
-
-    def _telling(self, steps: Array) -> Array:
-        """The steps that change the item."""
-        centre = self._item_at(0 * steps[0])[0]
-        return np.array([step for step in steps if self._item_at(step)[0] != centre])
+            intervals[name] = value / factor, value * factor
+        return intervals
 
     def _settings_at(self, scores: Array) -> dict[str, float]:
-        item, units = self._item_at(scores)
-        return _settings(plan(item, self.kind.policy), units, self.fitted.units)
+        try:
+            item, units = self._item_at(scores)
+            same = fingerprint(item) == fingerprint(self.planned.item)
+            planned = self.planned if same else plan(item, self._policy())
+        except ValueError:
+            return {}
+        return _settings(planned, units, self.fitted.units)
+
+    def _policy(self) -> Policy | DecisionTable:
+        """The kind's own, but where that is a choice among policies, the one that was chosen."""
+        own = self.kind.policy
+        return renamed(own, self.planned.policy) if getattr(own, "name", "") == "best" else own
+
+
+def _telling_directions(drawn: list[Array], samples: list[dict[str, float]]) -> Array:
+    """Two unit steps at right angles, which span how risk and cost depend on the fit."""
+    if len(drawn) < _FEWEST_RESAMPLES / 2:
+        return np.empty((0, 0))
+    figures = np.log([[s["failure_share"] + 1e-12, s["cost_rate"] + 1e-300] for s in samples])
+    slopes = np.linalg.lstsq(np.column_stack([drawn, np.ones(len(drawn))]), figures)[0][:-1]
+    return np.linalg.qr(slopes)[0].T
 
 
 def _settings(planned: Plan, own: Units, wanted: Units) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from reprieve.formatting import interval, number, percent
+from reprieve.formatting import amount, interval, percent
 from reprieve.jobs.uncertainty import PlanIntervals
 from reprieve.present.blocks import Block, Table
 from reprieve.units import Units
@@ -13,7 +13,6 @@ _LABELS = {
     "failure_share": "Its share of cycles that fail",
     "black_box_age": "Best fixed age",
     "inspect_at": "Best age to inspect",
-    "level": "Best reading to replace from",
     "postpone_to": "Best age to postpone to",
 }
 
@@ -32,12 +31,11 @@ def interval_rows(intervals: PlanIntervals, units: Units) -> list[tuple[str, str
     rows = []
     for name in filter(intervals.values.__contains__, _LABELS):
         value, (low, high) = intervals.values[name], intervals.intervals[name]
-        if name == "level":
-            value, (low, high) = units.reading(value), sorted(map(units.reading, (low, high)))
         if name in ("saving", "failure_share"):
             digits = 1 if name == "saving" else 2
             text = percent(value, digits), f"{percent(low, digits)} to {percent(high, digits)}"
         else:
-            text = number(value), interval((low, high))
+            unit = units.rate if name == "cost_rate" else units.time
+            text = amount(value, unit), interval((low, high))
         rows.append((_LABELS[name], *text))
     return rows

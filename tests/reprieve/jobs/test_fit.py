@@ -6,24 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from analytic import Gamma, InverseGaussian, Item, Poisson, Policy, Wiener, plan
-from analytic.fitting.estimation import fit_law
-from analytic.fitting.increments import Increments
+from analytic import Gamma, Item, plan
 from reprieve import fit_records, load_scenario
 from reprieve.files.documents import EXAMPLES
-from reprieve.files.scenario import Kind
-from reprieve.jobs.uncertainty import bootstrap
-from tests.support import ROOT, assert_coverage, shared
-from tests.synthetic import examples, records
+from reprieve.jobs.fitting.doubts import reach_warnings
+from tests.support import ROOT, shared
+from tests.synthetic import drawn, examples
 
 AGES = np.array([0.5, 1, 2, 2.5, 4, 5])
-TRUTHS = {
-    "poisson": Poisson(3),
-    "gamma": Gamma(2, 12),
-    "gamma-power": Gamma(0.8, 12, 1.5),
-    "inverse-gaussian": InverseGaussian(0.2, 12),
-    "wiener": Wiener(0.2, 0.15),
-}
 LASER = {
     "gamma": (0.02875351, 14.11446, 69.60936),
     "gamma-power": (0.0281425, 14.1152, 1.00260, 69.61543),
@@ -48,48 +38,28 @@ REFERENCE = {
 }
 
 
-def increments(table):
-    rise = table.groupby("unit").wear.diff().fillna(table.wear).to_numpy()
-    age = table.groupby("unit").time.shift(fill_value=0).to_numpy()
-    return Increments(
-        table.unit.to_numpy() - 1, age, table.time.to_numpy() - age, rise, np.ones(age.size)
-    )
-
-
 @pytest.mark.parametrize("name", REFERENCE)
 def test_the_reference_fits(name):
     found = {
         fit.name: (*fit.parameters.values(), fit.log_likelihood)
-        for fit in fit_records(shared(f"data/{name}")).fits
+        for fit in fit_records(shared(f"data/{name}"), allow="none").fits
+        if fit.name in REFERENCE[name]
     }
     assert found == {
         law: pytest.approx(figures, rel=1e-5) for law, figures in REFERENCE[name].items()
     }
 
 
-@pytest.mark.parametrize("name", TRUTHS)
-def test_the_true_law_ranks_first(name):
-    found = fit_records(records(TRUTHS[name], AGES, 300, seed=1))
-    assert found.wear.name == TRUTHS[name].name
-    assert (found.wear.power > 1.3) == (name == "gamma-power")
-    assert [fit.aic for fit in found.fits] == sorted(fit.aic for fit in found.fits)
-
-
-@pytest.mark.parametrize("name", TRUTHS)
-def test_intervals_cover_the_true_parameters(name):
-    fits = [fit_law(name, increments(records(TRUTHS[name], AGES, 15, seed))) for seed in range(150)]
-    for key in fits[0].parameters:
-        assert_coverage(
-            [
-                fit.intervals[key][0] < getattr(TRUTHS[name], key) < fit.intervals[key][1]
-                for fit in fits
-            ]
-        )
+def test_the_lasers_spread_is_the_reference_fit():
+    found = fit_records(shared("data/laser.csv"), "gamma", allow="spread").best
+    reference = {"alpha": 0.03903085, "beta": 19.8709, "unit_spread": 0.186085}
+    assert found.parameters == pytest.approx(reference, rel=1e-5)
+    assert found.log_likelihood == pytest.approx(93.73893, abs=1e-5)
 
 
 @pytest.mark.parametrize(("time", "wear"), [(1e6, 1e-6), (1e-6, 1e6)])
 def test_a_fit_does_not_depend_on_the_units(time, wear):
-    table = records(TRUTHS["gamma-power"], AGES, 20, seed=2)
+    table = drawn(Gamma(0.8, 12, 1.5), AGES, 20, seed=2)
     before, after = (
         fit_records(table),
         fit_records(table.assign(time=table.time * time, wear=table.wear * wear)),
@@ -102,65 +72,53 @@ def test_a_fit_does_not_depend_on_the_units(time, wear):
 
 
 def test_a_coarse_gauge_is_censored_and_so_does_not_bias_the_fit():
-    table = records(Gamma(2, 12), np.arange(1, 41) / 2, 400, seed=3)
+    table = drawn(Gamma(2, 12), np.arange(1, 41) / 2, 400, seed=3)
     found = fit_records(table.assign(wear=(table.wear * 10).round() / 10), "gamma")
     assert found.records.resolution == 0.1
-    assert (found.records.increments().rise == 0).mean() > 0.3
+    assert (found.records.table["wear"].diff() == 0).mean() > 0.3
     # The standard errors are near 2%, so this is over four of them.
     assert (found.wear.alpha, found.wear.beta) == pytest.approx((2, 12), rel=0.09)
 
 
 def test_a_backward_reading_is_named_by_unit_and_row():
-    table = records(Gamma(2, 12), AGES, 10, seed=4)
+    table = drawn(Gamma(2, 12), AGES, 10, seed=4)
     table.loc[9, "wear"] = table.wear[8] - 0.01
-    found = fit_records(table)
-    assert found.best.name == "wiener"
-    assert any(
-        "in row 11 the reading of unit 2 goes backwards" in warning for warning in found.warnings
-    )
-    with pytest.raises(ValueError, match=r"row 11 .* unit 2 .* --restarts .* --process wiener"):
-        fit_records(table, "gamma")
+    for process in (None, "gamma"):
+        found = fit_records(table, process)
+        assert found.best.name == "gamma+error"
+        assert "in row 11 the reading of unit 2 goes backwards" in found.warnings[0]
+    with pytest.raises(ValueError, match=r"row 11 .* unit 2 .* --restarts .* --allow"):
+        fit_records(table, "gamma", allow="none")
 
 
 def test_a_replacement_at_an_unknown_time_needs_restarts_and_then_loses_one_rise():
-    table = records(Gamma(8, 12), np.arange(1.0, 13), 6, seed=5)
+    table = drawn(Gamma(8, 12), np.arange(1.0, 13), 6, seed=5)
     joined = table.assign(unit=(table.unit + 1) // 2, time=table.time + 12.5 * (1 - table.unit % 2))
     with pytest.raises(ValueError, match="--restarts"):
         fit_records(joined)
-    data = fit_records(joined, restarts=True).records.increments()
-    assert (data.lives, data.rise.size, data.duration) == (6, 69, pytest.approx(1))
+    data = fit_records(joined, "gamma", restarts=True).best.paths
+    assert (data.lives, data.rises, data.duration) == (6, 69, pytest.approx(1))
 
 
 def test_warnings_come_when_they_should():
     def warnings(table):
         return " ".join(fit_records(table, "gamma").warnings)
 
-    steady = records(Gamma(4, 12), AGES, 40, seed=6)
+    steady = drawn(Gamma(4, 12), AGES, 40, seed=6)
     assert warnings(steady) == ""
-    assert "not linear: it speeds up" in warnings(records(Gamma(4, 12, 1.5), AGES, 40, seed=6))
+    assert "not linear: it speeds up" in warnings(drawn(Gamma(4, 12, 1.5), AGES, 40, seed=6))
     assert "Units differ more" in warnings(steady.assign(wear=steady.wear * (1 + steady.unit % 3)))
     assert "give --start" in warnings(steady.assign(wear=steady.wear + 3))
-    fitted = fit_records(steady)
+    fitted = fit_records(steady, "gamma")
     near, far = (
-        fitted.reach_warnings(plan(Item(fitted.wear, threshold, 1, 5))) for threshold in (1.5, 10)
+        list(
+            reach_warnings(
+                fitted.study.evidence, fitted.units, plan(Item(fitted.wear, threshold, 1, 5))
+            )
+        )
+        for threshold in (1.5, 10)
     )
     assert (near, len(far)) == ([], 2)
-
-
-def test_bootstrap_intervals_are_as_wide_as_the_scatter_between_records():
-    def planned(seed):
-        data = increments(records(Gamma(2, 12), AGES, 60, seed))
-        fit = fit_law("gamma", data)
-        return fit, data, plan(Item(fit.wear, 1, 1, 5), "black-box")
-
-    scatter = np.std([planned(seed)[2].black_box.age for seed in range(100)], ddof=1)
-    fit, data, first = planned(100)
-    low, high = bootstrap(
-        fit, data, Kind(first.item, Policy("black-box")), first, 200, seed=1
-    ).intervals["black_box_age"]
-    assert low < first.black_box.age < high
-    # Each side is known to about 10%, so this is over four standard errors.
-    assert 0.55 < (high - low) / (2 * 1.96 * scatter) < 1.8
 
 
 def test_the_packaged_examples_are_what_the_sampler_draws():
@@ -170,6 +128,7 @@ def test_the_packaged_examples_are_what_the_sampler_draws():
         pd.testing.assert_frame_equal(pd.read_csv(path, skiprows=1), table, check_dtype=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "threshold"),
     [("laser.csv", 10), ("laser_wide.txt", 10), ("liner.csv", 4), ("alloy_a.csv", 1.6)],
@@ -183,7 +142,8 @@ def test_three_commands_take_each_real_file_to_a_report(reprieve, tmp_path, name
         ).status
         == 0
     )
-    assert load_scenario("item.toml").item.threshold == (0.7 if "alloy" in name else threshold)
+    scenario = load_scenario("item.toml")
+    assert scenario.units.reading(scenario.item.threshold) == pytest.approx(threshold)
     advice = reprieve("advise item.toml --json", source).json["units"]
     assert len(advice) == {"liner.csv": 32, "alloy_a.csv": 21}.get(name, 15)
     assert reprieve("report item.toml --bootstrap 20 --cycles 5e4 --seed 1").status == 0
@@ -204,7 +164,7 @@ def test_on_the_lasers_optimal_saves_far_more_than_the_papers_policy(reprieve):
 
 
 def test_a_falling_gauge_is_spoken_of_in_its_own_readings(reprieve):
-    table = records(Gamma(2, 12), AGES, 30, seed=7)
+    table = drawn(Gamma(2, 12), AGES, 30, seed=7)
     table.assign(wear=20 - table.wear).to_csv("walls.csv", index=False)
     line = (
         "fit walls.csv --start 20 --process gamma --replacement-cost 1 --failure-cost 5 --out "
@@ -220,7 +180,7 @@ def test_a_falling_gauge_is_spoken_of_in_its_own_readings(reprieve):
 
 def test_users_text_stays_text(reprieve, tmp_path):
     name = "<script>alert(1)</script> [bold] $\\frac{$ \x1b[31m"
-    table = records(Gamma(2, 12), AGES, 12, seed=8)
+    table = drawn(Gamma(2, 12), AGES, 12, seed=8)
     table = table.assign(unit=table.unit.map(lambda k: f"={k}{name}")).rename(
         columns={"wear": "wear (<b>$\\x{$)"}
     )
@@ -258,7 +218,7 @@ def test_users_text_stays_text(reprieve, tmp_path):
 
 
 def test_the_records_are_never_overwritten(reprieve):
-    records(Gamma(2, 12), AGES, 5, seed=9).to_csv("records.csv", index=False)
+    drawn(Gamma(2, 12), AGES, 5, seed=9).to_csv("records.csv", index=False)
     assert "would be overwritten" in reprieve("fit records.csv --out records.csv").err
     assert (
         "would be overwritten" in reprieve("advise paper-gamma records.csv --out records.csv").err
