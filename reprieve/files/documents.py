@@ -20,7 +20,7 @@ Document: TypeAlias = dict[str, Any]
 EXAMPLES = Path(__file__).parents[1] / "examples"
 MAX_BYTES = 50_000_000
 # These describe the site, not one policy, so they outlive a change of policy.
-SITE_SETTINGS = {"fallback", "retry_after", "max_risk", "max_interval", "age_step"}
+_KEPT_SETTINGS = {"fallback", "retry_after", "max_risk", "max_interval", "age_step"}
 
 
 def example_names() -> list[str]:
@@ -83,7 +83,7 @@ def overlay(document: Document, section: str, keys: Mapping[str, Any]) -> None:
     elif section == "policy":
         document.pop("table", None)
         if str(keys.get("name")) in POLICIES and keys["name"] != old.get("name", "postpone"):
-            kept = SITE_SETTINGS.intersection(POLICIES[keys["name"]])
+            kept = _KEPT_SETTINGS.intersection(POLICIES[keys["name"]])
             old = {key: old[key] for key in kept if key in old}
     document[section] = {**old, **keys}
 

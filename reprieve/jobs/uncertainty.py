@@ -23,7 +23,6 @@ from reprieve.jobs.fitting.request import request_of
 from reprieve.jobs.fitting.result import FittedRecords
 from reprieve.jobs.fitting.studying import study_of
 from reprieve.jobs.fitting.trials import Study
-from reprieve.jobs.subject import renamed
 from reprieve.units import Units
 from simulator.parallel import Progress, choose_seed
 
@@ -166,7 +165,7 @@ class _Doubt:
 
     def _figures(self, item: Item, units: Units) -> dict[str, float]:
         """Of the recommended table, and of the fixed age that it was set against."""
-        table = _regauged(self.table, self.fitted.units, units)
+        table = regauged(self.table, self.fitted.units, units)
         own = evaluate(item, table)
         fixed = evaluate(item, DecisionTable(Step(self.planned.black_box.age))).cost_rate
         saving = 1 - own.cost_rate / fixed if fixed else 0.0
@@ -198,7 +197,9 @@ class _Doubt:
     def _policy(self) -> Policy | DecisionTable:
         """The kind's own, but where that is a choice among policies, the one that was chosen."""
         own = self.kind.policy
-        return renamed(own, self.planned.policy) if getattr(own, "name", "") == "best" else own
+        if isinstance(own, Policy) and own.name != self.planned.policy:
+            return own.renamed(self.planned.policy)
+        return own
 
 
 def _telling_directions(drawn: list[Array], samples: list[dict[str, float]]) -> Array:
@@ -221,7 +222,7 @@ def _settings(planned: Plan, own: Units, wanted: Units) -> dict[str, float]:
     return {name: value for name, value in figures.items() if value is not None}
 
 
-def _regauged(table: DecisionTable, own: Units, other: Units) -> DecisionTable:
+def regauged(table: DecisionTable, own: Units, other: Units) -> DecisionTable:
     """The table that does the same at each reading, on another gauge."""
     if (own.new, own.scale) == (other.new, other.scale):
         return table
