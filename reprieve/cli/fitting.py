@@ -4,14 +4,11 @@ from typing import Annotated
 
 import typer
 
+from analytic.model.policy import LIMITS
 from reprieve.cli.options import Command, takes_flags, takes_hints
+from reprieve.jobs.fitting.terms import OPERATION, TERMS
 
 _PLAN = "For the plan"
-_COSTS = ("replacement_cost", "failure_cost", "inspection_cost", "availability")
-_OPERATION = (
-    *("sudden_scale", "sudden_shape", "hidden_failures"),
-    *("replacement_delay", "downtime_cost", "discount_rate"),
-)
 
 Records = Annotated[
     list[str],
@@ -49,9 +46,9 @@ Money = Annotated[
 def takes_settings(command: Command) -> Command:
     """Put their flags in the places of a command's `costs`, `operation`, `limits` and `hints`."""
     for decorate in (
-        takes_flags("costs", _COSTS, _PLAN),
-        takes_flags("operation", _OPERATION, "Operation"),
-        takes_flags("limits", ("max_risk", "max_interval", "age_step"), "Limits"),
+        takes_flags("costs", TERMS, _PLAN),
+        takes_flags("operation", OPERATION, "Operation"),
+        takes_flags("limits", LIMITS, "Limits"),
         takes_hints(),
     ):
         command = decorate(command)

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import tomli_w
 
 from analytic.model import POLICIES, FieldError
+from analytic.model.policy import LIMITS
 from reprieve.files.schema import FORMAT, WEAR_PARAMETERS
 from reprieve.files.text import decode, read_bytes
 from reprieve.files.writing import to_json, write_text
@@ -20,7 +21,7 @@ Document: TypeAlias = dict[str, Any]
 EXAMPLES = Path(__file__).parents[1] / "examples"
 MAX_BYTES = 50_000_000
 # These describe the site, not one policy, so they outlive a change of policy.
-_KEPT_SETTINGS = {"fallback", "retry_after", "max_risk", "max_interval", "age_step"}
+_FALLBACK_SETTINGS = {"fallback", "retry_after"}
 
 
 def example_names() -> list[str]:
@@ -83,7 +84,7 @@ def overlay(document: Document, section: str, keys: Mapping[str, Any]) -> None:
     elif section == "policy":
         document.pop("table", None)
         if str(keys.get("name")) in POLICIES and keys["name"] != old.get("name", "postpone"):
-            kept = _KEPT_SETTINGS.intersection(POLICIES[keys["name"]])
+            kept = [*_FALLBACK_SETTINGS.intersection(POLICIES[keys["name"]]), *LIMITS]
             old = {key: old[key] for key in kept if key in old}
     document[section] = {**old, **keys}
 

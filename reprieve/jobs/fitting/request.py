@@ -6,15 +6,10 @@ from typing import Any
 
 from analytic.fitting.model import ERROR, EXPONENT, LAWS, SCALE, SPREAD, START, START_SPREAD, Form
 from analytic.model import FieldError, Gamma, Item, Policy, one_of, positive, within
+from analytic.model.policy import LIMITS
 from reprieve.files.hints import Hints
+from reprieve.jobs.fitting.terms import COSTS, OPERATION, TERMS
 
-COSTS = ("replacement_cost", "failure_cost")
-INSPECTION = ("inspection_cost", "availability")
-OPERATION = (
-    *("sudden_scale", "sudden_shape", "hidden_failures"),
-    *("replacement_delay", "downtime_cost", "discount_rate"),
-)
-LIMITS = ("max_risk", "max_interval", "age_step")
 _HINTS = tuple(hint.name for hint in fields(Hints))
 _NONE, _ALLOWABLE = "none", (SPREAD, ERROR, SCALE, EXPONENT, START)
 
@@ -55,7 +50,7 @@ def request_of(
 ) -> Request:
     """Sort the `settings` into the item's terms, the policy's limits and hints on the file."""
     for name in settings:
-        one_of("setting", name, (*COSTS, *INSPECTION, *OPERATION, *LIMITS, *_HINTS))
+        one_of("setting", name, (*TERMS, *OPERATION, *LIMITS, *_HINTS))
 
     def among(*names: str) -> dict[str, Any]:
         return {name: settings[name] for name in names if settings.get(name) is not None}
@@ -64,7 +59,7 @@ def request_of(
         one_of("process", process, LAWS)
     if threshold is not None:
         within("threshold", threshold, -1e60, 1e60)
-    terms = among(*COSTS, *INSPECTION, *OPERATION)
+    terms = among(*TERMS, *OPERATION)
     _check(terms)
     return Request(
         Form.named(process) if process else None,

@@ -18,10 +18,10 @@ from analytic.fitting.replay import best_fixed_age
 from analytic.fitting.selection import Selection
 from analytic.fitting.traces import Traces
 from analytic.fitting.weibull import WeibullFit, fit_weibull
-from analytic.model import POLICIES, Item, Policy
+from analytic.model import Item, Policy
 from reprieve.jobs.fitting.evidence import Evidence, threshold_error
 from reprieve.jobs.fitting.items import Equipment
-from reprieve.jobs.fitting.request import LIMITS, Request
+from reprieve.jobs.fitting.request import Request
 
 AnyFit: TypeAlias = Fit | WeibullFit
 
@@ -96,7 +96,7 @@ class Study:
         if choice and choice.fixed_age is not None:
             return Policy("black-box", replace_at=choice.fixed_age)
         asked = self.request.policy
-        return _by_age_alone(asked) if isinstance(self.fits[0], WeibullFit) else asked
+        return asked.renamed("black-box") if isinstance(self.fits[0], WeibullFit) else asked
 
     def choose(self) -> Choice:
         """The first model's plan if the records bear it out, and else the best of its rivals'."""
@@ -147,18 +147,15 @@ class Study:
             fit = fit_weibull(ends)
             stand_in = Equipment(_model_of(fit), _only_sudden(fit), self.evidence.records.units)
             by_age = stand_in.item({**self.request.terms, **fit.parameters})
-            best, naive = plan(by_age, _by_age_alone(asked)), Policy("black-box", replace_at=age)
+            best, naive = (
+                plan(by_age, asked.renamed("black-box")),
+                Policy("black-box", replace_at=age),
+            )
             if asked.max_risk or plan(by_age, naive).cost_rate > _NEAR_BEST * best.cost_rate:
                 age = min(age, best.table.first.wait)
         if asked.age_step:
             return asked.age_step * max(math.floor(age / asked.age_step + 1e-9), 1)
         return float(f"{age:.3g}")
-
-
-def _by_age_alone(asked: Policy) -> Policy:
-    """The best fixed age, within the limits of the policy that was asked for."""
-    limits = (name for name in LIMITS if name in POLICIES["black-box"])
-    return Policy("black-box", **{name: getattr(asked, name) for name in limits})
 
 
 def _is_suspect(judged: Replay) -> bool:
