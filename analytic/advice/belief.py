@@ -12,7 +12,7 @@ from analytic.advice.histories import Histories
 from analytic.life.lifetime import Lifetime
 from analytic.quadrature import Array
 
-_FEWEST_NODES, _MOST_NODES = 28, 160
+_FEWEST_NODES, _MOST_NODES = 28, 100
 _ZOOMS, _REACH, _NEGLIGIBLE_LOG = 12, 6, 14
 # The lattice has this many cells to a standard deviation of the error, and this many in a window.
 _PER_ERROR, _WINDOW = 6, 64
@@ -72,18 +72,28 @@ def believe(life: Lifetime, age: Array, latest: Array, histories: Histories) -> 
     wear, logs = _from_summary(life, read_at, summarise(life, histories))
     jumpy = item.wear.monotone and _PER_ERROR * item.wear.dispersion > item.reading_error
     if jumpy and (several := histories.count > 1).any():
-        wear, logs = _widened(wear, logs)
-        on_lattice = _from_lattice(life, read_at, latest, histories)
-        wear[several], logs[several] = (values[several] for values in on_lattice)
+        followed = _from_lattice(life, read_at, latest, histories)
+        followed = followed if item.wear.counts else _in_pairs(*followed)
+        size = max(wear.shape[1], followed[0].shape[1])
+        (wear, logs), followed = _widened(wear, logs, size), _widened(*followed, size)
+        wear[several], logs[several] = (values[several] for values in followed)
     weights = np.exp(logs - logs.max(axis=1, keepdims=True))
     weights[weights < 1e-13] = 0
     weights /= weights.sum(axis=1, keepdims=True)
     return Belief(age, np.where(age[:, None] > 0, wear, 0.0), weights)
 
 
-def _widened(wear: Array, logs: Array) -> tuple[Array, Array]:
-    """The same beliefs, padded to the width of the lattice's window."""
-    padding = ((0, 0), (0, _WINDOW - wear.shape[1]))
+def _in_pairs(wear: Array, logs: Array) -> tuple[Array, Array]:
+    """The same beliefs, with each two neighbours pooled at their mean."""
+    logs = np.maximum(logs, -1e300)
+    pooled = np.logaddexp(logs[:, ::2], logs[:, 1::2])
+    upper = np.exp(logs[:, 1::2] - pooled)
+    return wear[:, ::2] + upper * (wear[:, 1::2] - wear[:, ::2]), pooled
+
+
+def _widened(wear: Array, logs: Array, size: int) -> tuple[Array, Array]:
+    """The same beliefs, padded to this many columns."""
+    padding = ((0, 0), (0, size - wear.shape[1]))
     return np.pad(wear, padding, "edge"), np.pad(logs, padding, constant_values=-np.inf)
 
 
@@ -95,10 +105,6 @@ def _from_summary(life: Lifetime, age: Array, summary: Summary) -> tuple[Array, 
         np.minimum(reading, np.minimum(usual, life.ceiling)) - _REACH * error, life.floor
     )
     high = np.minimum(np.maximum(np.maximum(reading, usual), low) + _REACH * error, life.ceiling)
-    # Nodes must be nearer than the scatter of wear to come, or the risk would climb in steps.
-    nodes = int(
-        np.clip(5 * np.sqrt(error.max() / item.wear.dispersion), _FEWEST_NODES, _MOST_NODES)
-    )
     rows = np.arange(age.size)
     for _ in range(_ZOOMS):
         edges = _cells(life, low[rows], high[rows], _FEWEST_NODES)
@@ -107,17 +113,24 @@ def _from_summary(life: Lifetime, age: Array, summary: Summary) -> tuple[Array, 
         first, last = likely.argmax(axis=1), _FEWEST_NODES - likely[:, ::-1].argmax(axis=1)
         before, each = high[rows] - low[rows], np.arange(rows.size)
         low[rows] = edges[each, np.maximum(first - 1, 0)]
-        high[rows] = np.minimum(edges[each, np.minimum(last + 1, _FEWEST_NODES)], life.ceiling)
+        high[rows] = edges[each, np.minimum(last + 1, _FEWEST_NODES)]
         if not (rows := rows[high[rows] - low[rows] < before / 2]).size:
             break
-    return _posterior(life, age, reading, error, _cells(life, low, high, nodes))
+    return _posterior(life, age, reading, error, _cells(life, low, high, _node_count(life)))
+
+
+def _node_count(life: Lifetime) -> int:
+    """Enough for each count, or that the risk does not climb in steps from node to node."""
+    law, error = life.item.wear, life.item.reading_error
+    wanted = 2 * _REACH * error if law.counts else 4 * np.sqrt(error / law.dispersion)
+    return int(np.clip(wanted, _FEWEST_NODES, _MOST_NODES))
 
 
 def _cells(life: Lifetime, low: Array, high: Array, count: int) -> Array:
     width = (high - low) / count
     if life.item.wear.counts:
         low, width = np.floor(low), np.ceil((high - np.floor(low)) / count)
-    return low[:, None] + width[:, None] * np.arange(count + 1)
+    return np.minimum(low[:, None] + width[:, None] * np.arange(count + 1), life.ceiling)
 
 
 def _posterior(
@@ -126,7 +139,7 @@ def _posterior(
     """The middle of each cell, and the log of its chance but for a constant."""
     law, wear, ages = life.law, (edges[:, 1:] + edges[:, :-1]) / 2, age[:, None]
     wear = np.floor(wear) if law.wear.counts else wear
-    prior = law.rise_logpdf(wear, ages, 0.0) + np.log(np.diff(edges, axis=1))
+    prior = law.rise_logpdf(wear, ages, 0.0) + np.log(np.diff(edges, axis=1) + 1e-300)
     if law.wear.monotone and not law.wear.counts:  # the density may be infinite at zero
         rows = edges[:, 0] == 0
         exact = np.diff(law.rise_cdf(edges[rows, :5], ages[rows], 0.0), axis=1)

@@ -11,7 +11,7 @@ from analytic.costing.pricing import Exposure, Pricing
 from analytic.life.lifetime import Lifetime
 from analytic.quadrature import Array, interp_rows
 
-_KNOTS, _PER_KNOT = 36, 6
+_KNOTS, _PER_KNOT = 30, 7
 _SHORTEST = 1e-6  # as a share of the median life
 _SCORES_THAT_MATTER = (-8.0, 5.5)
 

@@ -23,7 +23,7 @@ class Law(ABC, Generic[Wear]):
     A *score* stands for the quantile that it is of a normal law, nearly enough for a grid.
     """
 
-    #: Whether each value takes a quadrature.
+    #: Whether a value costs so much that many are better interpolated.
     costly: ClassVar[bool] = False
 
     def __init__(self, wear: Wear) -> None:
@@ -31,6 +31,10 @@ class Law(ABC, Generic[Wear]):
 
     def given(self, wear: Values) -> Self:
         """The law for a unit that has this wear at the age from which the rise is counted."""
+        return self
+
+    def roughly(self) -> Self:
+        """The law, with chances that may be a percent off if that saves time."""
         return self
 
     @abstractmethod

@@ -43,6 +43,7 @@ class VariedGammaLaw(VariedLaw[Gamma]):
     """β is gamma-distributed, before and after a reading, so the rise is a scaled beta prime."""
 
     known, sense = GammaLaw, -1
+    costly = True
     typical: GammaLaw
 
     def _beta(self, age: Values) -> tuple[Array, Array]:

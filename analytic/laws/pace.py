@@ -61,7 +61,7 @@ class Factor:
         """The log factor at which the density has fallen as far as a normal one at this score."""
         reach = np.abs(score) * self.sd
         shift = np.where(np.greater(score, 0), np.log1p(reach), -reach)
-        for _ in range(4):
+        for _ in range(3):
             grown = np.expm1(shift)
             reached = np.sqrt(2 * np.maximum(self.fall(shift), 1e-100))
             slope = self.prior * shift + grown * (self.tilt + self.data * (1 + grown))

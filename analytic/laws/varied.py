@@ -2,8 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from copy import copy
 from itertools import pairwise
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -13,8 +14,18 @@ from analytic.quadrature import Array, Values, gauss_legendre
 
 # Ways to share a score between the pace and the wear's own scatter.
 _ANGLES = np.radians([15, 45, 75])
-_NOW, _THEN = np.array([-8, -5, -2.5, 0, 2.5, 5, 8]), np.array([-6, -2.5, 0, 2.5, 6])
-_ORDER = 5
+
+
+class _Rule(NamedTuple):
+    """Scores of the pace `now` and `then` at which panels break, and the nodes in each."""
+
+    now: Array
+    then: Array
+    order: int
+
+
+_FINE = _Rule(np.array([-8, -5, -2.5, 0, 2.5, 5, 8]), np.array([-6, -2.5, 0, 2.5, 6]), 5)
+_COARSE = _Rule(np.array([-6.5, -2.5, 0, 2.5, 6.5]), np.array([-3.5, 0, 3.5]), 3)
 
 
 class VariedLaw(Law[Wear]):
@@ -25,13 +36,15 @@ class VariedLaw(Law[Wear]):
     #: The power of the factor that is the pace.
     sense: ClassVar[int]
 
-    def __init__(self, wear: Wear, spread: float, seen: Values = 0.0) -> None:
+    def __init__(self, wear: Wear, spread: float) -> None:
         super().__init__(wear)
-        self.spread, self._seen = spread, seen
-        self.typical = self.known(wear)
+        self.spread, self.typical = spread, self.known(wear)
+        self._seen: Values = 0.0
 
     def given(self, wear: Values) -> Self:
-        return type(self)(self.wear, self.spread, wear)
+        law = copy(self)
+        law._seen = wear
+        return law
 
     @abstractmethod
     def factor(self, age: Values) -> Factor:
@@ -72,6 +85,12 @@ class LognormalLaw(VariedLaw[Wear]):
     """The pace is lognormal with mean 1, and each formula is a quadrature over it."""
 
     costly = True
+    _rule = _FINE
+
+    def roughly(self) -> Self:
+        law = copy(self)
+        law._rule = _COARSE
+        return law
 
     @abstractmethod
     def evidence(self, mean: Array, seen: Array) -> tuple[Array, Array]:
@@ -98,12 +117,16 @@ class LognormalLaw(VariedLaw[Wear]):
         now, shape = self.factor(age), np.shape(then.mode)
         breaks = [
             np.broadcast_to(factor.at(scores.reshape(-1, *[1] * len(shape))), (scores.size, *shape))
-            for factor, scores in ((now, _NOW), (then, _THEN))
+            for factor, scores in ((now, self._rule.now), (then, self._rule.then))
         ]
         ends, total, mass = np.sort(np.concatenate(breaks), axis=0), 0.0, 0.0
+        shares, unit_weights = (
+            values.reshape(-1, *[1] * len(shape))
+            for values in gauss_legendre(0, 1, self._rule.order)
+        )
         for low, high in pairwise(ends):
-            nodes, weights = (np.moveaxis(v, -1, 0) for v in gauss_legendre(low, high, _ORDER))
-            weights = weights * np.exp(-np.maximum(now.fall(nodes - now.mode), -50))
+            nodes, width = low + (high - low) * shares, high - low
+            weights = width * unit_weights * np.exp(-np.maximum(now.fall(nodes - now.mode), -50))
             total += (weights * chance(self._paced(nodes))).sum(axis=0)
             mass += weights.sum(axis=0)
         return np.divide(total, mass)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts2, chebval, chebvander
-from scipy.special import ndtr, ndtri
+from scipy.special import expit, logit, ndtr, ndtri
 
 from analytic.life.interpolation import interpolated
 from analytic.model import Item
@@ -17,11 +17,15 @@ from analytic.quadrature import Array
 
 # Panels of the log of the time, in standard deviations from its median.
 _PANELS = np.array([-150, -40, -16, -8.5, -5.5, -3, -1, 1, 3, 5.5, 9])
+_SLIGHT = 0.05
 _LEAST, _MOST = 1e-19, 1 - 2e-16
 
 
 class Precision(NamedTuple):
-    """The relative `error` allowed in a risk, and the orders of the polynomials that aim at it."""
+    """Orders of polynomials, and the `error` in a risk, relative, that their last terms may make.
+
+    The true error is several times less, and mostly cancels in a sum.
+    """
 
     error: float
     time: int
@@ -30,7 +34,7 @@ class Precision(NamedTuple):
     threshold: int
 
 
-FULL, ROUGH = Precision(2e-5, 8, 12, 8, 6), Precision(2e-2, 4, 7, 5, 4)
+FULL, ROUGH = Precision(3e-4, 7, 20, 8, 5), Precision(4e-2, 4, 12, 5, 3)
 
 
 class States(NamedTuple):
@@ -59,10 +63,17 @@ class Curves:
         self._item, self._exact, self._closing_at = item, exact, closing_at
         self._states, self._precision = states, precision
         self._centre, self._width = self._log_life(states)
-        youth = item.typical_life / 100
+        # Curves change fastest near the ceiling and, where units differ, among the least worn.
+        slight = _SLIGHT * item.threshold if item.unit_spread else ceiling
+        origin, youth = min(states.wear.min(), 0) - slight, item.typical_life / 100
+
+        def scores_at(worn: Array, aged: Array) -> Array:
+            wear = ceiling - (ceiling - origin) * expit(worn)
+            return self._scores(States(youth * np.sinh(aged), wear))
+
         scores = interpolated(
-            lambda worn, aged: self._scores(States(youth * np.sinh(aged), ceiling - np.exp(worn))),
-            [np.log(ceiling - states.wear), np.arcsinh(states.age / youth)],
+            scores_at,
+            [logit((ceiling - states.wear) / (ceiling - origin)), np.arcsinh(states.age / youth)],
             [precision.wear, precision.age],
             self._allowed,
         )

@@ -61,7 +61,8 @@ class _Axis:
         """The last terms of the series along the first axis, which stand for those left out."""
         if self._exact:
             return 0.0
-        return float(np.abs(np.tensordot(self._to_series[-2:], table, axes=1)).max())
+        last = self._to_series[-max(self.nodes.size // 4, 2) :]
+        return float(np.abs(np.tensordot(last, table, axes=1)).max())
 
     def shares(self, values: Array) -> Array:
         """The weight of each node (columns) at each value."""

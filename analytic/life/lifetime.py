@@ -20,7 +20,7 @@ FEW_EDGES = 4
 _TOWARD_EDGE = 0.5 ** np.arange(1, 7)
 _LIFE_SCORES = np.array([-8, -5.5, -3.5, -1.75, 0, 1.75, 3.5, 5.5, 8.5])
 # What a curve costs, and about what any number of them cost, in exact values.
-_CURVE_COST, _CURVES_COST = 72, 2_500
+_CURVE_COST, _CURVES_COST = 62, 3_000
 _BLOCK = 50_000
 
 
@@ -264,7 +264,8 @@ class Lifetime:
     def _exact(
         self, name: str, precision: Precision, duration: Array, age: Array, wear: Array
     ) -> Array:
-        return getattr(self.law.given(wear), name)(duration, age, self.ceiling - wear)
+        law = self.law if precision is FULL else self.law.roughly()
+        return getattr(law.given(wear), name)(duration, age, self.ceiling - wear)
 
     def _uptime(self, discount: float, states: States, row: Array, duration: Array) -> Array:
         plain = self.ageless and not (self.has_traits or self.sudden or discount)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.special import gammaincc, gammainccinv, gammaincinv, ndtr, xlogy
 
-from analytic.life.curves import Precision
+from analytic.life.curves import FULL, Precision
 from analytic.life.interpolation import interpolated
 from analytic.life.lifetime import Lifetime
 from analytic.model import Item
@@ -111,18 +111,21 @@ class RandomThresholdLifetime(Lifetime):
     def _exact(
         self, name: str, precision: Precision, duration: Array, age: Array, wear: Array
     ) -> Array:
-        mean = partial(self._mean, name, precision.threshold)
+        mean = partial(self._mean, name, precision)
         return in_blocks(mean, _BLOCK, duration, age, wear)
 
-    def _mean(self, name: str, order: int, duration: Array, age: Array, wear: Array) -> Array:
+    def _mean(
+        self, name: str, precision: Precision, duration: Array, age: Array, wear: Array
+    ) -> Array:
         """The mean of the law's "sf" or "cdf" over the thresholds."""
-        rises = self.law.given(wear).rise_breaks(duration, age)
-        row, level, weights = self._possible(age, wear, rises[:, ::2], order)
+        law = self.law if precision is FULL else self.law.roughly()
+        rises = law.given(wear).rise_breaks(duration, age)
+        row, level, weights = self._possible(age, wear, rises[:, ::2], precision.threshold)
         gap = level - wear[row]
         closed, clear = gap < rises.min(axis=1)[row], gap > rises.max(axis=1)[row]
         chances = np.where(closed if name == "cdf" else clear, 1.0, 0.0)
         open_, own = ~(closed | clear), row[~(closed | clear)]
-        formula = getattr(self.law.given(wear[own]), name)
+        formula = getattr(law.given(wear[own]), name)
         chances[open_] = formula(duration[own], age[own], gap[open_])
         total = np.maximum(np.bincount(row, weights, wear.size), 1e-300)
         return np.bincount(row, weights * chances, wear.size) / total

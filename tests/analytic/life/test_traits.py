@@ -144,9 +144,9 @@ def test_survivors_carry_on_the_life_of_a_new_item(item):
 @given(varied_items())
 def test_many_risks_at_once_are_those_of_each_by_itself(item):
     life, rng = lifetime(item), np.random.default_rng(0)
-    age, wear = life.quantile(0.1), item.threshold * rng.uniform(0.02, 1, 50)
+    age, wear = life.quantile(0.1), item.threshold * rng.uniform(0.02, 1, 60)
     durations = life.quantile(0.5) * np.geomspace(1e-4, 3, 60)
-    rows, columns = rng.integers(50, size=60), np.arange(60)
+    rows, columns = rng.permutation(60), np.arange(60)
     exact = life.cdf(durations, age, wear[rows])
     slight = item.replacement_cost / item.failure_cost / 20
     full, rough = life.cdf(durations, age, wear[:, None]), life.cdf_table(durations, age, wear)
