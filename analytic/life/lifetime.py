@@ -149,11 +149,6 @@ class Lifetime:
             return worn_out
         return np.minimum(worn_out, self.sudden.duration(DECAYS[-1], age))
 
-    def rise_span(self, wear: Values, age: Values = 0.0) -> tuple[Array, Array]:
-        """Mean rises between which an item with this wear is all but sure to fail."""
-        early, late = (self._closing_at(score, age, wear) for score in (-8.3, 6.5))
-        return np.maximum(early - (late - early) / 10, 0), late
-
     def survivors(
         self,
         duration: Values,
