@@ -198,7 +198,7 @@ class Runner:
             error = found.std_error * math.sqrt(1 + twin.replications / model.replications)
             if error:
                 both = Estimate.normal(found.value, error)
-                yield _check(f"fleet with {name}", quantity, twin.engine, expected.value, both)
+                yield _check(f"fleet: {name}", quantity, twin.engine, expected.value, both)
 
 
 def _figures(run: FleetSimulation) -> dict[str, Estimate]:

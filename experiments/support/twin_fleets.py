@@ -53,7 +53,7 @@ TWIN_FLEETS = {
         ),
     ),
     # Two kinds, one of them often out of stock, and a delay before the queues.
-    "too few spares": TwinFleet(
+    "short of spares": TwinFleet(
         (
             Group(
                 replace(_GAMMA, unit_spread=0.2, sudden_scale=12, replacement_delay=0.3),

@@ -60,7 +60,7 @@ def command(
     from reprieve.jobs.subject import fleet_notes
     from reprieve.present.run import describe_run
 
-    fleet_flags = {"items": items, "horizon": horizon, "replications": replications}
+    fleet_flags: dict[str, Any] = {"items": items, "horizon": horizon, "replications": replications}
     scenario = item.scenario(**fleet_flags)
     if kind is not None:
         scenario = replace(scenario, kinds=(scenario.kind(kind),))
