@@ -99,7 +99,7 @@ def _widened(wear: Array, logs: Array, size: int) -> tuple[Array, Array]:
 
 def _from_summary(life: Lifetime, age: Array, summary: Summary) -> tuple[Array, Array]:
     """Wears and log weights after one reading, on a grid that closes in on where they lie."""
-    item, (reading, error) = life.item, summary
+    reading, error = summary
     usual = life.law.rise_at(0.0, age, 0.0)
     low = np.maximum(
         np.minimum(reading, np.minimum(usual, life.ceiling)) - _REACH * error, life.floor

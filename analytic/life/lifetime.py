@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from analytic.laws import law_of
 from analytic.laws.base import KnownPaceLaw
-from analytic.life.curves import FULL, ROUGH, Curves, Precision, States
+from analytic.life.curves import FULL, ROUGH, Curves, Precision, Scorer, States
 from analytic.life.resolution import telling_wears
 from analytic.life.sudden import DECAYS, Weibull, with_decays
 from analytic.life.survivors import NEGLIGIBLE, Survivors, counted_rises, measured_rises
@@ -251,10 +251,13 @@ class Lifetime:
         """The curves of these states. The latest are kept, as they are often wanted again."""
         key = precision, states.age.tobytes(), states.wear.tobytes()
         if (curves := self._latest.get(key)) is None:
-            exact = partial(self._exact, "cdf", precision)
-            curves = Curves(self.item, self.ceiling, exact, self._closing_at, states, precision)
+            curves = Curves(self._scorer(precision), states)
             self._latest = {key: curves}
         return curves
+
+    def _scorer(self, precision: Precision) -> Scorer:
+        exact = partial(self._exact, "cdf", precision)
+        return Scorer(self.item, self.ceiling, exact, self._closing_at, precision)
 
     def _exact(
         self, name: str, precision: Precision, duration: Array, age: Array, wear: Array

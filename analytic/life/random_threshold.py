@@ -1,11 +1,12 @@
 """The life of an item whose own threshold is gamma-distributed and unseen."""
 
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.special import gammaincc, gammainccinv, gammaincinv, ndtr, xlogy
 
-from analytic.life.curves import FULL, Precision
+from analytic.laws.base import KnownPaceLaw
+from analytic.life.curves import FULL, Precision, Scorer, SharedScorer
 from analytic.life.interpolation import interpolated
 from analytic.life.lifetime import Lifetime
 from analytic.model import Item
@@ -107,6 +108,22 @@ class RandomThresholdLifetime(Lifetime):
         weights = weights * self.law.stays_clear(wear[row], age[row], 0.0, level)
         kept = (weights > 0) & (level > wear[row])
         return row[kept], level[kept], weights[kept]
+
+    def _scorer(self, precision: Precision) -> Scorer:
+        item = self.item
+        if not (item.wear.monotone and isinstance(self.law, KnownPaceLaw)):
+            return super()._scorer(precision)
+        # Only the order of the cost ratio matters, so items that differ in little share a table.
+        ratio = 10 ** np.ceil(np.log10(item.failure_cost / item.replacement_cost))
+        bare = Item(item.wear, item.threshold, 1, ratio, threshold_sd=item.threshold_sd)
+        return self._shared_scorer(bare)
+
+    @staticmethod
+    @lru_cache(maxsize=8)
+    def _shared_scorer(item: Item) -> Scorer:
+        life = RandomThresholdLifetime(item)
+        exact = partial(life._exact, "cdf", FULL)
+        return SharedScorer(item, life.ceiling, exact, life._closing_at, FULL)
 
     def _exact(
         self, name: str, precision: Precision, duration: Array, age: Array, wear: Array
