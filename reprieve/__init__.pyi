@@ -34,6 +34,7 @@ from .files.scenario import Scenario as Scenario
 from .files.scenario import load_scenario as load_scenario
 from .jobs.advise import advice_for as advice_for
 from .jobs.advise import advise as advise
+from .jobs.backtest import backtest as backtest
 from .jobs.compare import compare as compare
 from .jobs.fit import fit_records as fit_records
 from .jobs.optimise.run import optimise as optimise

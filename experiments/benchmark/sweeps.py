@@ -10,7 +10,8 @@ from typing import Any
 
 from experiments.benchmark import Measurement, race
 from reprieve.files.documents import read_document, write_document
-from reprieve.jobs.sweep.run import run_point, run_sweep
+from reprieve.jobs.sweep.point import Task, run_point
+from reprieve.jobs.sweep.run import run_sweep
 
 _WORKERS, _CYCLES = 2, 1_000
 
@@ -18,7 +19,7 @@ _WORKERS, _CYCLES = 2, 1_000
 def measure() -> Iterator[Measurement]:
     """A worker's time for a point, less that of the same tiny point run in a plain loop."""
     document = read_document("paper-poisson") | {"policy": {"name": "black-box"}}
-    task = 0, document, {"cycles": _CYCLES, "seed": 0}
+    task = Task(0, document, {"cycles": _CYCLES, "seed": 0})
     bare = race(lambda: [run_point(task) for _ in range(100)])[0] / 100
     yield Measurement("one tiny point in a plain loop", 1e3 * bare, "ms")
     with ExitStack() as stack:

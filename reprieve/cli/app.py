@@ -9,7 +9,7 @@ import typer
 
 from analytic.model import FieldError
 from reprieve import __version__
-from reprieve.cli import advise, compare, fit, optimise, plan, report, simulate, sweep
+from reprieve.cli import advise, backtest, compare, fit, optimise, plan, report, simulate, sweep
 from reprieve.cli.help import Command, Group
 from reprieve.cli.options import flag_of
 from reprieve.cli.process import INTERRUPTED
@@ -56,6 +56,7 @@ add_commands(
     "From your records to a plan",
     {
         fit: f"{_RECORDS} --out seals.toml",
+        backtest: f"{_RECORDS} --policy optimal",
         advise: "seals.toml example-readings",
         report: "seals.toml --out seals.html",
     },

@@ -6,17 +6,23 @@ from typing import Any, NamedTuple
 from analytic import Plan
 from analytic.model import FieldError
 from reprieve.jobs.advise import Advice
+from reprieve.jobs.backtest import Backtest
 from reprieve.jobs.compare import Comparison
+from reprieve.jobs.fit import FittedRecords
 from reprieve.jobs.optimise.run import Optimisation
 from reprieve.jobs.run import Run
 from reprieve.jobs.sweep.run import SweepResult
 from reprieve.present.advise import describe_advice
+from reprieve.present.backtest import describe_backtest
 from reprieve.present.blocks import Block, as_text
 from reprieve.present.compare import describe_comparison
+from reprieve.present.fit import describe_fit
 from reprieve.present.optimise import describe_optimisation
 from reprieve.present.plan import describe_plan
 from reprieve.present.plots.advise import draw_advice
+from reprieve.present.plots.backtest import draw_backtest
 from reprieve.present.plots.comparison import draw_ranking
+from reprieve.present.plots.fit import draw_fit
 from reprieve.present.plots.fleet import draw_simulation
 from reprieve.present.plots.optimise import draw_optimisation
 from reprieve.present.plots.plan import draw_plan
@@ -46,6 +52,8 @@ _VIEWS: dict[type, _Views] = {
     Optimisation: _Views(describe_optimisation, draw_optimisation),
     Advice: _Views(describe_advice, draw_advice),
     SweepResult: _Views(describe_sweep, draw_sweep),
+    FittedRecords: _Views(describe_fit, draw_fit),
+    Backtest: _Views(describe_backtest, draw_backtest),
     Run: _Views(describe_run, lambda run, ax: draw_simulation(run.simulation, run.units, ax)),
     Simulation: _Views(
         lambda result: describe_run(Run(result, (), None, ())),

@@ -36,7 +36,7 @@ def cost_sentence(plan: Plan, units: Units) -> str:
     """What the plan costs and saves."""
     discounted = ", discounted" * bool(plan.item.discount_rate)
     cost = f"It costs {amount(plan.cost_rate, units.rate)}{discounted}"
-    if plan.saving == 0:
+    if abs(plan.saving) < 5e-4:
         return f"{cost}."
     change = f"{percent(abs(plan.saving))} {'less' if plan.saving > 0 else 'more'}"
     rival = f"replacing at the best fixed age, {amount(plan.black_box.age, units.time)}"

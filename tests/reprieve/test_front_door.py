@@ -18,12 +18,17 @@ from tests.support import GAMMA, POISSON
 HOSTILE = "<script>$x^$</script>"
 ITEM = {"threshold": 4, "replacement_cost": 1, "failure_cost": 5}
 YARD = {"fleet.items": 5, "fleet.replications": 3, "fleet.horizon": 20, "units.time": HOSTILE}
+READINGS = pd.DataFrame({"unit": [HOSTILE, "b"], "age": [1, 3], "wear": [0.2, 0.7]})
 RESULTS = {
     "plan": lambda: rp.plan(rp.load_scenario("paper-gamma", {"units.wear": HOSTILE}), "optimal"),
     "bare plan": lambda: analytic.plan(POISSON),
     "fixed age": lambda: rp.plan(GAMMA, "black-box"),
     "comparison": lambda: rp.compare(replace(POISSON, inspection_cost=0.05), cycles=1000, seed=1),
     "simulation": lambda: rp.simulate(GAMMA, rp.periodic(1, 0.6), cycles=1000, seed=1),
+    "fit": lambda: rp.fit_records("example-records", "gamma"),
+    "backtest": lambda: rp.backtest("example-records", "gamma", **ITEM),
+    "advice": lambda: rp.advice_for("paper-gamma", READINGS),
+    "sweep": lambda: rp.run_sweep("example-sweep", cycles=1000, seed=1, threads=1),
     "fleet": lambda: rp.run_scenario(rp.load_scenario("paper-gamma", YARD), seed=1),
 }
 

@@ -23,33 +23,31 @@ from simulator import Estimate
 from simulator.parallel import Progress, choose_seed, derive_seed
 from simulator.replications.figures import mean_of
 
-DEFAULT_CYCLES = 300_000
-_FINAL_RUNS, _SIMPY_SHARE = 10, 0.1  # the lengths of the last runs, in those of the search
-_AGREEMENT = 4.0  # standard errors: exceeded by chance about once in a thousand
+DEFAULT_CYCLES = 100_000
+_FINAL_RUNS, _SIMPY_SHARE = 15, 0.2  # the lengths of the last runs, in those of the search
+_AGREEMENT = 4.0  # standard errors: exceeded by chance less than once in a thousand
 _TYPICAL_TRIALS = 80  # for each kind; the progress bar slows as it passes them
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """One design's long-run figures for each item, and its cost rate on the SimPy model."""
+    """One design's long-run figures for each item, and its cost rate on the SimPy model.
+
+    It is `confirmed` if the two engines agree within chance.
+    """
 
     cost: Estimate
     availability: Estimate
     on_simpy: Estimate
+    confirmed: bool
     policies: dict[str, str]
     choices: dict[str, int]
-
-    @property
-    def confirmed(self) -> bool:
-        """Whether the two engines agree within chance."""
-        error = math.hypot(self.cost.std_error, self.on_simpy.std_error)
-        return abs(self.cost.value - self.on_simpy.value) <= _AGREEMENT * error
 
     def document(self) -> dict[str, Any]:
         """As plain data, for JSON."""
         own = asdict(self)
         cost = own.pop("cost")
-        return {"cost_rate": cost.pop("value"), **cost, **own, "confirmed": self.confirmed}
+        return {"cost_rate": cost.pop("value"), **cost, **own}
 
 
 @dataclass(frozen=True, repr=False)
@@ -115,7 +113,7 @@ def optimise(
     """Find each kind's table for the fleet as it is, under any `policy` unless one is named.
 
     Numbers for which a scenario's file or `ranges` gives several values, such as
-    `{"crews.count": range(1, 5)}`, are chosen too. Each trial simulates about `cycles` (300,000).
+    `{"crews.count": range(1, 5)}`, are chosen too. Each trial simulates about `cycles` (100,000).
     `out` is the scenario file to write.
     """
     with guarding():
@@ -181,25 +179,28 @@ def _as_it_is(scenario: Scenario, ranges: Ranges) -> Design:
     return Design(courses, tuple((key, middle(values)) for key, values in ranges.items()))
 
 
+def _outcome(design: Design, fresh: Bench, simpy: Bench) -> Outcome:
+    cost, rates = fresh.cost_rate(design), fresh.rates(design)
+    check = simpy.simulate(design, "fleet")
+    # If the engines agree they scatter alike, and the twin's longer run tells by how much.
+    error = cost.std_error * math.sqrt(1 + len(rates.cost_rate) / check.replications)
+    kinds = zip(fresh.scenario.kinds, design.courses, strict=True)
+    return Outcome(
+        cost,
+        mean_of(rates.availability),
+        Estimate(check.cost_rate, check.std_error, check.ci),
+        abs(check.cost_rate - cost.value) <= _AGREEMENT * max(error, check.std_error),
+        {kind.name: course.policy for kind, course in kinds},
+        dict(design.choices),
+    )
+
+
 def _measure(
     search: Search, start: Design, found: Design, fresh: Bench, simpy: Bench, seed: int
 ) -> Optimisation:
     scenario = fresh.scenario_of(found)
 
-    def outcome(design: Design) -> Outcome:
-        check, pairs = (
-            simpy.simulate(design, "fleet"),
-            zip(scenario.kinds, design.courses, strict=True),
-        )
-        return Outcome(
-            fresh.cost_rate(design),
-            mean_of(fresh.rates(design).availability),
-            Estimate(check.cost_rate, check.std_error, check.ci),
-            {kind.name: course.policy for kind, course in pairs},
-            dict(design.choices),
-        )
-
-    before, after = outcome(start), outcome(found)
+    before, after = (_outcome(design, fresh, simpy) for design in (start, found))
     warnings = [caution for kind in scenario.without_fleet().kinds for caution in kind.cautions]
     warnings += fresh.rates(found).warnings
     warnings += [

@@ -1,5 +1,6 @@
 """The search: numbers, then policies, then numbers again, and last each table's details."""
 
+import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
@@ -10,7 +11,7 @@ from reprieve.jobs.optimise.choices import Ranges
 from reprieve.jobs.optimise.starts import observe, planned, settled
 from reprieve.jobs.optimise.tuning import tuned
 
-_SCANNED, _MOST_ROUNDS = 9, 4
+_SCANNED, _MOST_ROUNDS, _PICKS = 9, 4, 3
 _CONTENDER = 1.03  # a policy this near the cheapest may yet win, once it allows for the queues
 
 
@@ -26,8 +27,7 @@ class Search:
         """The best design that can be reached from this one."""
         design = self._best_policies(self.best_numbers(start))
         design = self._best_staff(self.best_numbers(design))
-        kinds = range(len(design.courses))
-        for kind in [*kinds, *kinds[:-1]]:  # each table is tuned to the others, so go round again
+        for kind in range(len(design.courses)):
             design = tuned(self.bench, design, kind)
         return self.best_numbers(design)
 
@@ -82,12 +82,20 @@ class Search:
                 self.by_policy[name] = settled(bench, design, [name for _ in kinds], conditions)
         simplest, *others = self.by_policy.values()
         design = self._better(simplest, others)
-        for kind in kinds:
-            picks = [
-                design.with_course(kind, each.courses[kind]) for each in self.by_policy.values()
-            ]
-            design = self._better(design, picks)
+        for kind in kinds if len(kinds) > 1 else ():
+            design = self._better(design, self._picks(design, kind))
         return design
+
+    def _picks(self, design: Design, kind: int) -> list[Design]:
+        """The design with one kind's table from each of the policies that served that kind best."""
+
+        def cost_to_kind(name: str) -> float:
+            trial = self.by_policy[name]
+            sound = math.isfinite(self.bench.score(trial).cost_rate)
+            return self.bench.rates(trial).by_group[:, kind].mean() if sound else math.inf
+
+        names = sorted(self.by_policy, key=cost_to_kind)[:_PICKS]
+        return [design.with_course(kind, self.by_policy[name].courses[kind]) for name in names]
 
     def _best_staff(self, design: Design) -> Design:
         """One more or fewer of a team may pay only under tables that are planned for it."""

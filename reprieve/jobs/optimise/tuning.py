@@ -11,7 +11,7 @@ from analytic.model import DecisionTable, Rule, Step
 from reprieve.files.scenario import Kind
 from reprieve.jobs.optimise.bench import Bench, Design
 
-_REACH, _FINEST, _TRIALS_FOR_EACH_MOVE = 6.0, 0.15, 14
+_REACH, _FINEST, _TRIALS_FOR_EACH_MOVE = 6.0, 0.15, 8
 
 
 class Moves(NamedTuple):
