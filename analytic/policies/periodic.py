@@ -54,7 +54,8 @@ class _Search:
         """Search widely, and then again close by, with more levels around the limit found."""
         interval, limit = self._refined(self._scan(), self._levels, precision=0.03)
         place = np.searchsorted(self._levels, limit)
-        near = np.linspace(*self._levels.take([place - 2, place + 2], mode="clip"), _FINE_LEVELS)
+        low, high = self._levels.take([place - 2, place + 2], mode="clip")
+        near = np.linspace(low, high, _FINE_LEVELS)
         levels = np.union1d(self._levels, np.round(near) if self._whole_limits else near)
         levels = levels[np.diff(levels, prepend=0) > 1e-9 * levels]
         nearby = self.planner.timing.around(interval * (1 + self._leeway * np.array([-1, 0, 1])))

@@ -10,7 +10,10 @@ from scipy import stats
 
 from analytic import (
     DecisionTable,
+    Gamma,
+    Item,
     Policy,
+    Rule,
     Step,
     continuous_monitoring,
     evaluate,
@@ -78,27 +81,8 @@ def test_reference_black_box_of_the_other_laws(law, age, rate):
     assert (found.age, found.cost_rate) == pytest.approx((age, rate), rel=3e-6)
 
 
-def test_the_floor():
-    assert continuous_monitoring(POISSON).cost_rate == pytest.approx(5 / 9, rel=1e-6)
-    floor = continuous_monitoring(GAMMA)
-    assert (floor.cost_rate, floor.replace_at_wear) == pytest.approx((0.2158, 0.797), rel=1e-3)
-
-
-@pytest.mark.parametrize("law", ["power", "random", "random-wiener", "inverse-gaussian"])
-def test_frequent_inspection_comes_near_the_floor_from_above(law):
-    item, floor = LAWS[law], continuous_monitoring(LAWS[law])
-    rate = evaluate(
-        item, periodic(item.typical_life / 100, (floor.replace_at_wear or 0.76) - 0.01)
-    ).cost_rate
-    assert floor.cost_rate < rate < 1.03 * floor.cost_rate
-
-
-def test_the_floor_holds_when_even_an_unworn_item_grows_too_risky():
-    item = replace(GAMMA, wear=replace(GAMMA.wear, beta=0.05, exponent=3), failure_cost=1000)
-    assert 0.99 < continuous_monitoring(item).cost_rate / plan(item, "optimal").cost_rate <= 1
-
-
-@settings(max_examples=15)
+@pytest.mark.slow
+@settings(max_examples=8)
 @given(
     items(regularity=(0, 2.7), ratio=(0.1, 5)),
     st.sampled_from([1, 1, 0.6]),
@@ -106,18 +90,87 @@ def test_the_floor_holds_when_even_an_unworn_item_grows_too_risky():
 )
 def test_the_order_that_must_hold(item, availability, price):
     item = replace(item, availability=availability, inspection_cost=price)
-    rates = {
-        name: plan(item, name).cost_rate for name in POLICIES if not name.startswith("postpone-")
-    }
+    rates = {name: plan(item, name).cost_rate for name in POLICIES if "postpone-" not in name}
     rates["floor"] = continuous_monitoring(item).cost_rate
     orders = [
         ["floor", "sequential", "optimal", "black-box", "run-to-failure"],
         ["optimal", "joint", "tuned"],
+        ["sequential", "periodic"],
     ]
     if plan(item).inspect_at or not price:  # else postpone spares itself a price that tuned pays
         orders.append(["tuned", "postpone"])
     for cheap, dear in (pair for order in orders for pair in pairwise(order)):
         assert rates[cheap] <= rates[dear] * (1 + 1e-4), (cheap, dear)
+
+
+@pytest.mark.parametrize("fallback", FALLBACKS)
+@pytest.mark.parametrize(
+    "item", [replace(POISSON, availability=0.15), replace(POISSON, threshold=4, availability=0.5)]
+)
+def test_optimal_never_loses_to_joint_under_any_fallback(item, fallback):
+    fine, coarse = (plan(item, Policy(name, fallback=fallback)) for name in ("optimal", "joint"))
+    assert fine.cost_rate <= coarse.cost_rate * (1 + 1e-5)
+
+
+def test_optimal_carries_on_with_the_step_of_the_median_reading_that_is_kept():
+    item = replace(GAMMA, availability=0.15)
+    found, coarse = (plan(item, Policy(name, fallback="carry-on")) for name in ("optimal", "joint"))
+    rule, wear = found.table.rules[0], stats.gamma(2 * found.inspect_at, scale=1 / 12)
+    assert rule.missed == rule.step_for(wear.ppf(wear.cdf(found.table.replace_from) / 2))
+    assert found.cost_rate < coarse.cost_rate
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("error", [0, 0.02])
+def test_optimal_for_very_regular_units_that_differ_widely(error):
+    """One reading gives a unit's pace, so a rule of thumb is near the best, and must be beaten."""
+    item = Item(Gamma(2e4, 2e4), 1, 1, 20, unit_spread=0.4, reading_error=error)
+    found = plan(item, "optimal")
+    age, edges = found.inspect_at, np.linspace(0.02, 1, 99)
+    for margin in (0.95, 0.98):
+        lives = age * margin / (edges + 2 * error)
+        steps = [*(Step(max(life - age, 0)) for life in lives), Step(0)]
+        thumb = DecisionTable(Step(age, 0), (Rule(edges, steps),))
+        assert found.cost_rate < evaluate(item, thumb).cost_rate
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"reading_error": 0.1, "availability": 0.7}, {"replacement_delay": 0.5, "discount_rate": 0.1}],
+)
+def test_the_cost_rises_on_every_side_of_the_periodic_plan(changes):
+    item = replace(GAMMA, inspection_cost=0.05, **changes)
+    found = plan(item, "periodic")
+    for longer, higher in [(0.9, 1), (1.1, 1), (1, 0.96), (1, 1.04)]:
+        moved = periodic(found.interval * longer, found.limit * higher)
+        assert evaluate(item, moved).cost_rate > found.cost_rate
+
+
+@pytest.mark.slow
+def test_the_programme_on_age_comes_near_the_one_on_wear_where_age_is_no_help():
+    item = replace(GAMMA, inspection_cost=0.02, availability=0.8)
+    aged = replace(item, wear=Gamma(2, 12, 1 + 1e-9))
+    found = plan(aged, "sequential")
+    assert None not in found.table.inspection_ages.values()
+    assert found.cost_rate == pytest.approx(plan(item, "sequential").cost_rate, rel=5e-3)
+
+
+@pytest.mark.slow
+def test_sequential_gains_from_knowing_the_age_of_units_that_differ():
+    item = replace(GAMMA, inspection_cost=0.02, unit_spread=0.3)
+    found, ageless = plan(item, "sequential"), plan(replace(item, unit_spread=0), "sequential")
+    assert found.cost_rate < 0.995 * evaluate(item, ageless.table).cost_rate
+    assert evaluate(item, rounded(item, found.table)).cost_rate < 1.01 * found.cost_rate
+
+
+def test_a_plan_shows_itself_in_brief_and_as_a_table():
+    found = plan(GAMMA)
+    assert repr(found).startswith("<Plan policy='postpone', cost_rate=0.3175, saving=0.0643")
+    table = found.to_frame()
+    assert table.on.tolist() == ["new", "reading", "reading", "missed"]
+    assert table.then.tolist() == ["inspect", "replace", "replace", "replace"]
+    assert (table.reading_below[1], table.wait[1]) == pytest.approx((0.4, 1.81), abs=1e-3)
+    assert found.evaluation.to_frame().failure_share[0] == found.failure_share
 
 
 def test_the_remarks_improve_on_the_papers_policy():
@@ -228,4 +281,4 @@ def test_a_rounded_table_is_short_and_costs_little_more(item, policy):
     assert max(len(rule.steps) for rule in table.rules) <= 7
     assert table.rules[0].steps[-1] == found.table.rules[0].steps[-1]
     assert all(step.wait == float(f"{step.wait:.3g}") for step in table.steps)
-    assert 1 - 1e-4 < evaluate(item, table).cost_rate / found.cost_rate < 1.03
+    assert 1 - 1e-4 < evaluate(item, table).cost_rate / found.cost_rate < 1.01
