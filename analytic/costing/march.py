@@ -32,6 +32,7 @@ class March:
         self._faint = _NEGLIGIBLE * item.replacement_cost / item.failure_cost
         # By age and layout, the mass at each node that is read, or that takes a step for a miss.
         self._waiting: dict[tuple[float, int], dict[int, Array]] = defaultdict(dict)
+        self._unpriced: list[tuple[Array, ...]] = []
 
     def add(self, age: float, layout: int, mass: Array, step: int = _READ) -> None:
         """Let more items wait. Rounding lets different routes to one age merge."""
@@ -44,30 +45,39 @@ class March:
         looked_at, totals_then, left_then = 0.0, totals, np.inf
         for count in range(most_ages):
             if not self._waiting:
-                return totals
+                return totals + self._priced()
             age, layout = min(self._waiting)
             if count > _SHORT_MARCH and age > _STRIDE * looked_at:
+                totals = totals + self._priced()
                 left = sum(mass.sum() for each in self._waiting.values() for mass in each.values())
                 if left < 0.9 * left_then < np.inf:
                     rest = (totals - totals_then) * left / (left_then - left)
                     if all(abs(rest[k]) <= _TAIL * abs(totals[k]) for k in (LENGTH, COST)):
                         return totals + rest
                 looked_at, totals_then, left_then = age, totals, left
-            totals = totals + self._advance(age, layout)
+            self._advance(age, layout)
         raise BeyondFormulasError(
             f"the table can inspect at more than {most_ages:,} different ages, which is past what "
             "the formulas follow where age matters"
         )
 
-    def _advance(self, age: float, layout: int) -> Array:
-        """Take one inspection off the list, add those that follow it, and return its totals."""
+    def _advance(self, age: float, layout: int) -> None:
+        """Take one inspection off the list, and add those that follow it."""
         walk, taken = self.walk, self._taken(layout, self._waiting.pop((age, layout)))
         rule, wait = walk.rule[taken.step], walk.wait[taken.step]
         onward = np.column_stack([wait, walk.layout[rule]])[rule >= 0]
         for duration, target in np.unique(onward, axis=0):
             chosen = (rule >= 0) & (wait == duration) & (walk.layout[rule] == target)
             self._move(_Taken(*(each[chosen] for each in taken)), age, duration, int(target))
-        return taken.mass @ walk.one_step(taken.step, age, taken.wear) * walk.worth(age)
+        self._unpriced.append((np.full(taken.step.size, age), *taken))
+
+    def _priced(self) -> Array:
+        """The totals of the steps taken since the last call. Many at once are quicker to price."""
+        batch, self._unpriced = self._unpriced, []
+        if not batch:
+            return np.zeros(COUNTED)
+        age, step, wear, mass = map(np.concatenate, zip(*batch, strict=True))
+        return mass @ (self.walk.one_step(step, age, wear) * self.walk.worth(age[:, None]))
 
     def _taken(self, layout: int, waiting: dict[int, Array]) -> _Taken:
         wear = self.grids[layout].wear

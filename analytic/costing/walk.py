@@ -130,7 +130,7 @@ class Walk:
             "which is past what the formulas follow"
         )
 
-    def one_step(self, step: Array, age: float, wear: Array) -> Array:
+    def one_step(self, step: Array, age: Array, wear: Array) -> Array:
         """The totals of each step alone. A missed inspection leaves working items to the next."""
         wait, rule, missed = self.wait[step], self.rule[step], 1 - self.life.item.availability
         failed, totals = self._priced(wait, rule >= 0, age, wear)
@@ -161,16 +161,17 @@ class Walk:
         counts[:, MISSES] = attempts * (1 - availability)
         return counts
 
-    def _priced(self, wait: Array, inspects: Array, age: float, wear: Array) -> tuple[Array, Array]:
+    def _priced(
+        self, wait: Array, inspects: Array, age: Values, wear: Array
+    ) -> tuple[Array, Array]:
         """The risk of each wait, and its totals of cost, time and length."""
         risk, totals = np.zeros(wait.size), np.zeros((wait.size, COUNTED))
+        age = np.broadcast_to(age, wait.shape)
         for chosen, price_of in ((inspects, Pricing.inspecting), (~inspects, Pricing.replacing)):
             if not chosen.any():
                 continue
-            prices = [
-                price_of(pricing, wait[chosen], pricing.outlook(self.life, age, wear[chosen]))
-                for pricing in self._pricings
-            ]
+            state = self.life, age[chosen], wear[chosen]
+            prices = [price_of(each, wait[chosen], each.outlook(*state)) for each in self._pricings]
             totals[chosen, COST], totals[chosen, TIME], risk[chosen] = prices[0]
             totals[chosen, LENGTH] = prices[-1].time
         return risk, totals

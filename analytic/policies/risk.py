@@ -31,11 +31,14 @@ def within_risk(optimiser: Optimiser, item: Item, policy: Policy) -> Solution:
     if cap is None or evaluated(item, free.table).failure_share <= cap:
         return free
     found = [_search(optimiser, item, policy, cap, free)]
-    if policy.name != "run-to-failure" and not any(getattr(policy, name) for name in _FIXED):
+    fixed = {name for name in _FIXED if getattr(policy, name) is not None}
+    if policy.name != "run-to-failure" and fixed <= {"inspect_at"}:
         # No price helps against failures that do not come with age, but a shorter cycle does.
         why = "A fixed age does best under the risk cap, so this plan does without inspection."
         notes = () if policy.name == "black-box" else (why,)
         table = _latest_safe_age(item, Timing.of(policy), cap)
+        if policy.inspect_at:  # the least risk that is left is to go no further
+            table = DecisionTable(Step(policy.inspect_at))
         found.append(Solution(table, notes, found[0].risk_price))
 
     def rank(solution: Solution) -> tuple[float, float]:

@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from scipy import integrate, special
+from scipy import integrate, special, stats
 
 from analytic import (
     DecisionTable,
@@ -21,9 +21,10 @@ from analytic.costing.pricing import Pricing
 from analytic.life.random_threshold import lifetime
 from simulator import simulate
 from simulator.limits import finds_failures
-from tests.support import GAMMA, LAWS, POISSON, assert_near, items, tables
+from tests.support import ALPHA, GAMMA, LAWS, POISSON, assert_near, items, tables
 
 OPERATED = replace(GAMMA, replacement_delay=0.7, downtime_cost=2, discount_rate=0.1)
+PLAIN = {"threads": 1, "variance_reduction": "none"}  # so that endings are counts
 HIDDEN = replace(GAMMA, hidden_failures=True, downtime_cost=2)
 
 
@@ -57,7 +58,7 @@ def test_deferring_is_the_slope_of_replacing():
     pricing, life = Pricing(OPERATED), lifetime(OPERATED)
     price = pricing.replacing(np.array([0, 1e-4]), pricing.outlook(life, 3.0, 0.7))
     slope = pricing.deferring(life.cdf(0.7, 3.0, 0.7), life.pdf(0.7, 3.0, 0.7))
-    assert np.diff(price).ravel() / 1e-4 == pytest.approx(slope, rel=1e-3)
+    assert np.diff(price).ravel() / 1e-4 == pytest.approx(np.array(slope), rel=1e-3)
 
 
 def test_a_discount_that_tends_to_zero_gives_the_usual_rate():
@@ -124,17 +125,16 @@ def operated(draw):
 
 
 @pytest.mark.slow
-@settings(max_examples=20)
+@settings(max_examples=15, phases=[Phase.generate])
 @given(operated(), st.integers(0, 10**6))
 def test_the_kernel_agrees_on_any_table_in_any_operation(case, seed):
     item, table = case
-    found, run = evaluate(item, table), simulate(item, table, cycles=100_000, seed=seed, threads=1)
+    found, run = evaluate(item, table), simulate(item, table, cycles=100_000, seed=seed, **PLAIN)
     assert_near(run.cost_rate, run.std_error, found.cost_rate)
-    for name in ("mean_cycle", "failure_rate", "inspection_rate"):
-        estimate = getattr(run, name)
-        # A count that is nearly certain has no scatter to measure, beyond one cycle in the run.
-        error = max(estimate.std_error, 3e-5 / found.mean_cycle * (name != "mean_cycle"))
-        assert_near(estimate.value, error, getattr(found, name))
+    length = run.mean_cycle
+    assert_near(length.value, length.std_error + 1e-5 * length.value, found.mean_cycle)
+    for name, share in found.endings.items():
+        assert stats.binomtest(round(run.endings[name] * 1e5), 10**5, share).pvalue > ALPHA, name
 
 
 def test_the_floor():

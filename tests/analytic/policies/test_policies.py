@@ -158,8 +158,9 @@ def test_the_programme_on_age_comes_near_the_one_on_wear_where_age_is_no_help():
 @pytest.mark.slow
 def test_sequential_gains_from_knowing_the_age_of_units_that_differ():
     item = replace(GAMMA, inspection_cost=0.02, unit_spread=0.3)
-    found, ageless = plan(item, "sequential"), plan(replace(item, unit_spread=0), "sequential")
-    assert found.cost_rate < 0.995 * evaluate(item, ageless.table).cost_rate
+    found = plan(item, "sequential")
+    simpler = min(plan(item, name).cost_rate for name in ("optimal", "periodic"))
+    assert continuous_monitoring(item).cost_rate < found.cost_rate < 0.95 * simpler
     assert evaluate(item, rounded(item, found.table)).cost_rate < 1.01 * found.cost_rate
 
 
