@@ -52,14 +52,14 @@ class _Search:
 
     def table(self) -> DecisionTable:
         """Search widely, and then again close by, with more levels around the limit found."""
-        interval, limit = self._refined(self._scan(), self._levels, precision=0.03)
+        interval, limit = self._refined(self._scan(), self._levels, precision=0.08)
         place = np.searchsorted(self._levels, limit)
         low, high = self._levels.take([place - 2, place + 2], mode="clip")
         near = np.linspace(low, high, _FINE_LEVELS)
         levels = np.union1d(self._levels, np.round(near) if self._whole_limits else near)
         levels = levels[np.diff(levels, prepend=0) > 1e-9 * levels]
         nearby = self.planner.timing.around(interval * (1 + self._leeway * np.array([-1, 0, 1])))
-        return periodic(*self._refined(nearby[nearby > 0], levels, precision=0.003))
+        return periodic(*self._refined(nearby[nearby > 0], levels, precision=0.005))
 
     @property
     def _leeway(self) -> float:
@@ -153,18 +153,18 @@ class _Search:
         price = pricing.replacing(waits, self._outlook(age, wear))
         failed = price.risk
         if item.replacement_delay:
-            failed = self.life.cdf(waits, age[:, None], wear[:, None])
+            failed = self.life.cdf_table(waits, age[:, None], wear)
         cost = price.cost + pricing.fee(waits, failed) * (waits > 0)
         return np.stack([cost, price.time]) @ np.append(-1, chances)
 
     def _outlook(self, age: Array, wear: Array) -> Outlook:
         """An outlook for rising waits, which is quick as each one builds on the last."""
-        pricing, age, wear = self.planner.pricing, age[:, None], wear[:, None]
+        pricing = self.planner.pricing
 
         def outlook(waits: Array) -> Exposure:
             order = 6 if waits.size <= 2 else 2
             times, weights = gauss_legendre(np.append(0, waits[:-1]), waits, order)
-            failed = self.life.cdf(np.append(times, waits), age, wear)
+            failed = self.life.cdf_table(np.append(times, waits), age[:, None], wear)
             lost = failed[:, : times.size].reshape(-1, *times.shape) * weights
             lost = np.cumsum((lost * pricing.discount(times)).sum(axis=2), axis=1)
             return Exposure(failed[:, times.size :], pricing.annuity(waits) - lost)

@@ -13,7 +13,7 @@ from analytic.policies.planner import Planner
 from analytic.policies.postpone import NOTHING_TO_POSTPONE
 from analytic.quadrature import Array
 
-_LEVELS = 48
+_LEVELS, _FINE_LEVELS = 48, 200
 
 
 class _Choice(NamedTuple):
@@ -28,23 +28,41 @@ def tuned(planner: Planner) -> DecisionTable:
     age = planner.black_box_inspection()
     if age == math.inf:
         return planner.without_inspection()
-    return _finish(planner, _polish(planner, _rough(planner, age), move_age=False))
+    return _finish(planner, _best_near(planner, age, move_age=False))
 
 
 def joint(planner: Planner) -> DecisionTable:
     """The trivariate policy: the inspection age, level and later age that are best together."""
     policy = planner.policy
-    ages = [best_age(planner, lambda age: _rough(planner, age).cost_rate, precision=0.02)]
+    precision = 0.005 if _grid_is_enough(planner) else 0.02
+    ages = [best_age(planner, lambda age: _rough(planner, age).cost_rate, precision)]
     # The rough search takes no account of the fall-back, which can make T* the better start.
     (earliest, latest), fixed_age = planner.inspection_ages, planner.black_box.age
-    if not policy.inspect_at and earliest <= fixed_age <= latest and fixed_age < math.inf:
+    if (
+        policy.fallback
+        and not policy.inspect_at
+        and earliest <= fixed_age <= latest
+        and fixed_age < math.inf
+    ):
         ages.append(fixed_age)
     free = not policy.inspect_at
-    best = min(_polish(planner, _rough(planner, age), move_age=free) for age in ages)
+    best = min(_best_near(planner, age, move_age=free) for age in ages)
     saves = best.cost_rate < planner.black_box.cost_rate * (1 - 1e-9)
     if free and planner.black_box.age == math.inf and not saves:
         return planner.without_inspection()
     return _finish(planner, best)
+
+
+def _grid_is_enough(planner: Planner) -> bool:
+    """Whether true cost rates are slow to work out, and the grid has the right fall-back."""
+    slow = planner.life.law.costly or planner.item.threshold_sd > 0
+    return slow and planner.policy.fallback in (None, "replace-now")
+
+
+def _best_near(planner: Planner, age: float, move_age: bool) -> _Choice:
+    if _grid_is_enough(planner):
+        return _rough(planner, age, _FINE_LEVELS)
+    return _polish(planner, _rough(planner, age), move_age)
 
 
 def _table(planner: Planner, choice: _Choice) -> DecisionTable:
@@ -57,10 +75,10 @@ def _finish(planner: Planner, choice: _Choice) -> DecisionTable:
     return _table(planner, choice)
 
 
-def _rough(planner: Planner, age: float) -> _Choice:
+def _rough(planner: Planner, age: float, levels: int = _LEVELS) -> _Choice:
     """The best level and wait on a grid, if a miss replaces at once."""
     policy, seen = planner.policy, planner.item.availability
-    look = planner.look(age, _LEVELS if policy.postpone_below is None else [policy.postpone_below])
+    look = planner.look(age, levels if policy.postpone_below is None else [policy.postpone_below])
 
     def cycle(reached: Array, after: Array, blind: Array) -> Array:
         """For each level (rows) and wait, if the bands below wait and the others do not."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from analytic.costing.forecast import Forecast
 from analytic.costing.timing import Timing
+from analytic.life.lifetime import Lifetime
 from analytic.life.readings import band_chances
 from analytic.model import DecisionTable, Rule, Step
 from analytic.policies.bands import Readings, merged
@@ -20,7 +21,8 @@ from analytic.policies.programme.course import Options, RuleBook
 from analytic.policies.programme.moves import moves
 from analytic.quadrature import Array
 
-_AGES, _MOST_AGES, _BANDS = 24, 80, 36
+_AGES, _MOST_AGES, _BANDS = 28, 80, 36
+_FEW_AGES = 10  # where the table has to be costed for one threshold after another
 _LAST_SHARE = 0.998  # of lives end before the last age
 _PASSES = 12
 _STRAYS = 1e-4  # the share of all survivors taken to come, so that every reading has a step
@@ -138,18 +140,26 @@ class _Stage:
 
 
 def _ages(planner: Planner, once: float) -> Array:
-    """Ages that grow by a steady factor, or by the longest wait allowed if that is less."""
-    life, timing = planner.life, planner.timing
-    first = min(max(once / 4, 2 * once - life.quantile(0.6)), once, timing.longest)
-    growth = (max(life.quantile(_LAST_SHARE), 1.5 * once - first / 2) / first) ** (1 / _AGES)
-    ages, gap = [0.0], first
-    while len(ages) <= _MOST_AGES and ages[-1] < first * growth**_AGES:
+    """Round ages, none further apart than the longest wait allowed."""
+    timing, targets = planner.timing, _spaced(planner.life, once)
+    gaps = np.minimum(np.diff(targets), timing.longest)
+    ages = [0.0]
+    while len(ages) <= _MOST_AGES and ages[-1] < targets[-1]:
+        gap = float(np.interp(ages[-1], targets[:-1], gaps))
         # Round ages keep a table readable, and let different routes to one age meet exactly.
-        grain = min(max(ages[-1], first) * (growth - 1), timing.longest)
-        unit = timing.step or 10.0 ** math.floor(math.log10(grain / 2))
-        steps = math.floor((ages[-1] + min(gap + unit / 2, timing.longest)) / unit + 1e-9)
-        ages.append(
-            float(f"{max(steps * unit, ages[-1] + unit * (steps * unit <= ages[-1])):.13g}")
-        )
-        gap = max(ages[-1] * (growth - 1), unit)
+        unit = timing.step or 10.0 ** math.floor(math.log10(gap / 2))
+        wanted = max(ages[-1] + max(gap, unit), targets[0]) + unit / 2
+        steps = math.floor(min(wanted, ages[-1] + timing.longest) / unit + 1e-9)
+        ages.append(float(f"{steps * unit:.13g}"))
     return np.array(ages[1:])
+
+
+def _spaced(life: Lifetime, once: float) -> Array:
+    """Ages spread half by a steady factor, and half by how many items then near their end."""
+    middle = life.quantile(0.6)
+    first = min(max(once / 4, 2 * once - middle), once)
+    ages = np.geomspace(first, max(life.quantile(_LAST_SHARE), 1.5 * once - first / 2), 100)
+    place = np.linspace(0, 1, ages.size) + life.cdf(ages * np.sqrt(middle / once))
+    return np.interp(
+        np.linspace(place[0], place[-1], _AGES if life.markov else _FEW_AGES), place, ages
+    )

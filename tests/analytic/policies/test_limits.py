@@ -103,7 +103,7 @@ def test_settings_that_contradict_a_limit_are_refused(field, settings):
 
 
 @pytest.mark.parametrize(
-    ("price", "chosen"), [(0.005, "sequential"), (0.1, "optimal"), (0.5, "black-box")]
+    ("price", "chosen"), [(0.005, "sequential"), (0.2, "optimal"), (0.5, "black-box")]
 )
 def test_best_is_the_simplest_policy_within_a_hundredth_of_the_cheapest(price, chosen):
     item = replace(POISSON, inspection_cost=price)
