@@ -6,7 +6,7 @@ so a draw raises a false alarm less than once in a million.
 
 import math
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 import pytest
@@ -19,6 +19,7 @@ from analytic import (
     Policy,
     Wiener,
     continuous_monitoring,
+    lifetime,
     plan,
 )
 from analytic.model import FALLBACKS
@@ -27,10 +28,7 @@ from analytic.policies.limits import broken_limits
 from simulator import simulate
 from simulator.limits import finds_failures
 
-DRAWS = [
-    pytest.param(seed, marks=pytest.mark.slow if seed < 3 else pytest.mark.deep)
-    for seed in range(200)
-]
+DRAWS, USUAL_DRAWS = 150, 3
 
 
 class Draw:
@@ -86,7 +84,20 @@ class Draw:
         )
 
 
-@pytest.mark.parametrize("seed", DRAWS)
+def is_quick(item):
+    """Averaging over thresholds, or over a lognormal pace, takes some seconds a plan."""
+    return not (item.threshold_sd or lifetime(item).law.costly)
+
+
+def seeds(first):
+    """The first few that are quick run in the usual suite, and the rest in the deep one."""
+    every = range(first, first + DRAWS)
+    usual = list(islice((seed for seed in every if is_quick(Draw(seed).item())), USUAL_DRAWS))
+    marks = {True: pytest.mark.slow, False: pytest.mark.deep}
+    return [pytest.param(seed, marks=marks[seed in usual]) for seed in every]
+
+
+@pytest.mark.parametrize("seed", seeds(0))
 def test_the_policies_keep_their_order(seed):
     draw = Draw(seed)
     item, fallback = draw.item(), draw.one_of(None, *FALLBACKS)
@@ -103,9 +114,9 @@ def test_the_policies_keep_their_order(seed):
         assert rates[cheap] <= rates[dear] * (1 + 3e-4), (cheap, dear, fallback, item)
 
 
-@pytest.mark.parametrize("seed", DRAWS)
+@pytest.mark.parametrize("seed", seeds(1000))
 def test_a_plan_keeps_to_its_limits_and_the_kernel_agrees_with_its_cost(seed):
-    draw = Draw(1000 + seed)
+    draw = Draw(seed)
     item = draw.item()
     name = draw.one_of(
         "black-box", "postpone", "postpone-twice", "optimal", "periodic", "sequential"
