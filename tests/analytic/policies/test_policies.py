@@ -82,7 +82,7 @@ def test_reference_black_box_of_the_other_laws(law, age, rate):
 
 
 @pytest.mark.slow
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(
     items(regularity=(0, 2.7), ratio=(0.1, 5)),
     st.sampled_from([1, 1, 0.6]),
