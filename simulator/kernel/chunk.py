@@ -15,10 +15,10 @@ from simulator.kernel.pricing import Bill, bill, discounted, planned_cost, worth
 from simulator.kernel.program import CARRY_ON, INSPECT, Steps, flatten
 from simulator.paths import Wearing, pick
 from simulator.samplers import stride
-from simulator.samplers.generator import Array, new_stream
+from simulator.samplers.generator import Array, Values, new_stream
 
-BLOCK = 2**16
-_SCOUTS = 2**13  # for each block, under importance sampling
+BLOCK = 2**17
+_SCOUTS = 2**14  # for each block, under importance sampling
 _FAR = 100  # lives
 
 
@@ -107,44 +107,27 @@ class Job:
             columns[moments.BASE_COST] = base.cost
             columns[moments.BASE_TIME] = discounted(item, base.length)
         if self.method == "control":
-            first = moments.surprises(wearing, block.first_rise, steps.wait[0], block.pace)
-            last = moments.surprises(wearing, cycles.wear, cycles.age, block.pace)
+            first = moments.surprises(wearing, block.first_rise, steps.wait[0], block.traits.pace)
+            last = moments.surprises(wearing, cycles.wear, cycles.age, block.traits.pace)
             columns |= enumerate((*first, *last), moments.CONTROLS)
         inspections = block.inspections + own.finding_inspections
-        inspections += block.usual * int(steps.action[0] == INSPECT)
         products = moments.products(columns, self.origin, size)
-        return Sums(products, self._ended(block), inspections, *self._scout(wearing, size))
+        return Sums(products, cycles.ended, inspections, *self._scout(wearing, size))
 
     def _bill(
-        self, wearing: Wearing, steps: Steps, age: Array, inspections: Array, failures: Failures
+        self, wearing: Wearing, steps: Steps, age: Array, inspections: Values, failures: Failures
     ) -> Bill:
         surcharged = self.method != "importance"  # or else the scouts answer for that
         return bill(wearing, steps, age, inspections, failures, surcharged=surcharged)
 
     def _as_black_box(self, wearing: Wearing, steps: Steps, block: Block) -> Bill:
-        """The same items, taken on to the black-box age if need be: common random numbers."""
-        cycles, until = block.cycles, _planned_end(steps)
-        unfinished = cycles.age < until
-        unfinished[block.failures.cycle] = False
-        going = np.flatnonzero(unfinished)
-        age, gap = cycles.age[going], cycles.threshold[going] - cycles.wear[going]
-        _, more = wearing.advance(age, until - age, gap, pick(block.pace, going))
-        cycle = np.concatenate([block.failures.cycle, going])
-        life = np.concatenate(
-            [block.failures.age, np.minimum(age + more, cycles.sudden_age[going])]
-        )
+        """The same items under the black box: common random numbers."""
+        until, size = _planned_end(steps), block.cycles.age.size
+        cycle, life = _lives(wearing, block, until)
         failed = np.flatnonzero(life < until)
-        first = np.zeros(failed.size, np.uint32)
-        failures = Failures(cycle[failed], first, np.zeros(failed.size), life[failed])
-        size = cycles.age.size
-        return self._bill(wearing, steps, np.full(size, until), np.zeros(size), failures)
-
-    def _ended(self, block: Block) -> Array:
-        steps = self.steps
-        failed = np.bincount(block.failures.step, minlength=steps.wait.size)
-        replaced = np.bincount(block.cycles.step, minlength=steps.wait.size) - failed
-        replaced[steps.missed[0] - 1 if steps.action[0] == INSPECT else 0] += block.usual
-        return np.column_stack([replaced, failed])
+        step, began = np.zeros(failed.size, np.uint32), np.zeros(failed.size)
+        failures = Failures(cycle[failed], step, began, life[failed])
+        return self._bill(wearing, steps, np.full(size, until), 0.0, failures)
 
     def _scout(self, wearing: Wearing, size: int) -> tuple[Array, Array]:
         if self.method != "importance":
@@ -159,6 +142,20 @@ class Job:
         if self.black_box:
             columns[moments.BASE_COST] = rare.scout(wearing, self.black_box, count).surcharge
         return moments.products(columns, np.zeros(moments.COLUMNS), count), found.by_step
+
+
+def _lives(wearing: Wearing, block: Block, until: float) -> tuple[Array, Array]:
+    """The cycles that may fail by this age, and when. Those replaced sooner are taken on to it."""
+    cycles, failures = block.cycles, block.failures
+    unfinished = cycles.age < until
+    unfinished[failures.cycle] = False
+    if not (going := unfinished.nonzero()[0]).size:
+        return failures.cycle, failures.age
+    threshold, pace, sudden_age = (pick(trait, going) for trait in block.traits)
+    age = cycles.age.take(going)
+    _, more = wearing.advance(age, until - age, threshold - cycles.wear.take(going), pace)
+    life = np.minimum(age + more, sudden_age)
+    return np.concatenate([failures.cycle, going]), np.concatenate([failures.age, life])
 
 
 def _planned_end(steps: Steps) -> float:

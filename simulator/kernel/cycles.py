@@ -15,7 +15,7 @@ from simulator.limits import MAX_MEAN_INSPECTIONS, too_many_inspections
 from simulator.paths import Wearing, pick
 from simulator.samplers.generator import Array, Values, uniforms
 from simulator.samplers.traits import Traits
-from simulator.samplers.variates import each, normals
+from simulator.samplers.variates import each, entry, normals, shared
 
 MAX_WAVES = 200_000
 # The step that a cycle failed in: the item as it began, and what was drawn for it.
@@ -27,12 +27,13 @@ _LAST_STEP = np.dtype(
 class Cycles(NamedTuple):
     """The state of each cycle. That of a failed one runs on to the end of its step."""
 
-    threshold: Array
+    threshold: Array  # this and the next have one entry if it is the same for all
     sudden_age: Array
     age: Array
     wear: Array
     step: Array
     inspections: Array  # each counted at its present worth
+    ended: Array  # for each step, how many were replaced under it and how many failed in it
 
 
 class Failures(NamedTuple):
@@ -45,12 +46,14 @@ class Failures(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Cycles that have been lived. The `usual` ones, replaced as their first wait ended, are all
-    alike, so they are only counted. The other fields are of the rest."""
+    """Cycles that have been lived.
 
-    usual: int
+    The *usual* ones, replaced as their first wait ended, are all alike. They are counted among the
+    endings and inspections, but are not listed.
+    """
+
     cycles: Cycles
-    pace: Values
+    traits: Traits
     first_rise: Array
     failures: Failures
     inspections: int
@@ -65,32 +68,46 @@ class _Draws(NamedTuple):
 
 def live(wearing: Wearing, steps: Steps, size: int, usual_from: float = math.inf) -> Block:
     """Take new items to their ends. A first reading of `usual_from` or more makes a usual cycle."""
-    traits, first_wait = wearing.traits(size), steps.wait[0]
-    draws = _draw(wearing, steps, 0.0, first_wait, traits.pace, size)
-    count = size
-    if usual_from < math.inf:
-        others = np.flatnonzero(_is_unusual(traits, draws, first_wait, usual_from))
-        traits, count = Traits._make(pick(trait, others) for trait in traits), others.size
-        draws = _Draws._make(pick(draw, others) for draw in draws)
-
-    cycles, first_rise = _new_cycles(traits, count), draws.rise
-    working, wait = np.arange(count), np.full(count, first_wait)
+    traits, draws = _unusual_items(wearing, steps, size, usual_from)
+    count, first_rise = draws.rise.size, draws.rise
+    cycles = _new_cycles(steps, traits, count, usual=size - count)
+    working, wait = np.arange(count, dtype=np.uint32), np.full(count, steps.wait[0])
     last_steps, rate = np.empty(count, _LAST_STEP), float(wearing.item.discount_rate)
-    failures = inspections = steps_taken = 0
+    failures, inspections = 0, (size - count) * int(steps.action[0] == INSPECT)
+    steps_taken, most_steps = count, 2 * MAX_MEAN_INSPECTIONS * max(size, 10)
     for _ in range(MAX_WAVES):
-        steps_taken += working.size
-        outcome = draws.rise, draws.peak, each(draws.error, working.size), last_steps[failures:]
+        outcome = draws.rise, draws.peak, shared(draws.error), last_steps[failures:]
         going, failed, read = _decide(steps, cycles, rate, working, wait, *outcome)
-        working, wait = working[:going], wait[:going]
         failures, inspections = failures + failed, inspections + read
-        if not going or steps_taken > 2 * MAX_MEAN_INSPECTIONS * max(size, 10):
+        if not going:
+            placed = _place_failures(wearing, cycles, traits, last_steps[:failures])
+            return Block(cycles, traits, first_rise, placed, inspections, steps_taken)
+        if (steps_taken := steps_taken + going) > most_steps:
             break
-        age = 0.0 if wearing.item.wear.power == 1 else cycles.age[working]
+        working, wait = working[:going], wait[:going]
+        age = 0.0 if wearing.item.wear.power == 1 else cycles.age.take(working)
         draws = _draw(wearing, steps, age, wait, pick(traits.pace, working), going)
-    if working.size:
-        raise too_many_inspections()
-    placed = _place_failures(wearing, cycles, last_steps[:failures])
-    return Block(size - count, cycles, traits.pace, first_rise, placed, inspections, steps_taken)
+    raise too_many_inspections()
+
+
+def _unusual_items(
+    wearing: Wearing, steps: Steps, size: int, usual_from: float
+) -> tuple[Traits, _Draws]:
+    """The traits and first draws of those new items whose cycles are not usual."""
+    traits = wearing.traits(size)
+    draws = _draw(wearing, steps, 0.0, steps.wait[0], traits.pace, size)
+    if usual_from == math.inf:
+        return traits, draws
+    unusual = (draws.peak >= traits.threshold) | (draws.rise < usual_from - draws.error)
+    if wearing.item.availability < 1:
+        unusual |= draws.error == MISSED
+    if wearing.item.sudden_scale:
+        unusual |= traits.sudden_age <= steps.wait[0]
+    places = unusual.nonzero()[0]
+    rise = draws.rise.take(places)
+    peak = rise if draws.peak is draws.rise else draws.peak.take(places)
+    kept = Traits._make(pick(trait, places) for trait in traits)
+    return kept, _Draws(rise, peak, pick(draws.error, places))
 
 
 def _draw(
@@ -109,19 +126,13 @@ def reading_errors(wearing: Wearing, size: int) -> Values:
     return np.where(uniforms(stream, size) < item.availability, error, MISSED)
 
 
-def _is_unusual(traits: Traits, draws: _Draws, wait: float, usual_from: float) -> Array:
-    unusual = (draws.peak >= traits.threshold) | (draws.rise < usual_from - draws.error)
-    if np.ndim(draws.error):
-        unusual |= draws.error == MISSED
-    if np.ndim(traits.sudden_age):
-        unusual |= traits.sudden_age <= wait
-    return unusual
-
-
-def _new_cycles(traits: Traits, size: int) -> Cycles:
-    age, wear, inspections = np.zeros((3, size))
-    threshold, sudden_age = each(traits.threshold, size), each(traits.sudden_age, size)
-    return Cycles(threshold, sudden_age, age, wear, np.zeros(size, np.uint32), inspections)
+def _new_cycles(steps: Steps, traits: Traits, count: int, usual: int) -> Cycles:
+    ended = np.zeros((steps.wait.size, 2), np.int64)
+    top_band = steps.missed[0] - 1 if steps.action[0] == INSPECT else 0
+    ended[top_band, 0] = usual
+    age, wear, inspections = np.zeros((3, count))
+    fixed = shared(traits.threshold), shared(traits.sudden_age)
+    return Cycles(*fixed, age, wear, np.zeros(count, np.uint32), inspections, ended)
 
 
 @loop
@@ -143,34 +154,37 @@ def _decide(
     """
     going = failed = read = 0
     for i in range(working.size):
-        cycle = np.uint32(working[i])
+        cycle = working[i]
         step, began = cycles.step[cycle], cycles.age[cycle]
-        gap = cycles.threshold[cycle] - cycles.wear[cycle]
+        gap = entry(cycles.threshold, cycle) - cycles.wear[cycle]
         cycles.age[cycle] = age = began + wait[i]
         cycles.wear[cycle] = wear = cycles.wear[cycle] + rise[i]
-        if peak[i] >= gap or cycles.sudden_age[cycle] <= age:
-            last = last_steps[failed]
+        if peak[i] >= gap or entry(cycles.sudden_age, cycle) <= age:
+            last = last_steps[np.uint32(failed)]
             last.cycle, last.age, last.wait = cycle, began, wait[i]
             last.gap, last.rise, last.peak = gap, rise[i], peak[i]
+            cycles.ended[step, 1] += 1
             failed += 1
             continue
         next_wait = age if steps.action[step] == CARRY_ON else 0.0
         if steps.action[step] == INSPECT:
-            cycles.step[cycle] = step = step_after(steps, step, wear + error[i])
-            next_wait, seen = steps.wait[step], error[i] != MISSED
+            reading = wear + entry(error, np.uint32(i))
+            cycles.step[cycle] = step = step_after(steps, step, reading)
+            next_wait, seen = steps.wait[step], reading != MISSED
             cycles.inspections[cycle] += seen * (
                 math.exp(-discount_rate * age) if discount_rate else 1
             )
             read += seen
         working[np.uint32(going)], wait[np.uint32(going)] = cycle, next_wait
         going += next_wait > 0
+        cycles.ended[step, 0] += next_wait == 0
     return going, failed, read
 
 
-def _place_failures(wearing: Wearing, cycles: Cycles, last: Array) -> Failures:
+def _place_failures(wearing: Wearing, cycles: Cycles, traits: Traits, last: Array) -> Failures:
     """Each failed when it wore out or at its sudden age, whichever came first."""
     cycle, began = last["cycle"].copy(), last["age"]
-    age = cycles.sudden_age[cycle]
+    age = each(pick(traits.sudden_age, cycle), cycle.size)
     worn = slice(None) if wearing.item.sudden_scale is None else last["peak"] >= last["gap"]
     crossing = wearing.crossing(*(last[name][worn] for name in ("age", "wait", "gap", "rise")))
     age[worn] = np.minimum(age[worn], began[worn] + crossing)

@@ -10,6 +10,7 @@ from simulator.kernel.program import INSPECT, REPLACE, Steps
 from simulator.limits import too_many_inspections
 from simulator.paths import Wearing
 from simulator.samplers.generator import Array, Values, uniforms
+from simulator.samplers.variates import each
 
 
 class Aftermath(NamedTuple):
@@ -41,7 +42,8 @@ def discounted(item: Item, duration: Values) -> Values:
 
 def planned_cost(item: Item, length: Values, inspections: Values) -> Values:
     """The present cost of a cycle without its failure. `inspections` are at their present worth."""
-    return item.replacement_cost * worth(item, length) + item.inspection_cost * inspections
+    cost = item.replacement_cost * worth(item, length)
+    return cost + item.inspection_cost * inspections if item.inspection_cost else cost
 
 
 def aftermath(wearing: Wearing, steps: Steps, failures: Failures) -> Aftermath:
@@ -81,7 +83,7 @@ def bill(
     wearing: Wearing,
     steps: Steps,
     age: Array,
-    inspections: Array,
+    inspections: Values,
     failures: Failures,
     *,
     surcharged: bool,
@@ -89,9 +91,14 @@ def bill(
     """For cycles that were replaced at `age`, but for the failures. Their surcharge is optional."""
     item, after, length = wearing.item, aftermath(wearing, steps, failures), age.copy()
     length[failures.cycle] = after.renewed
-    cost = planned_cost(item, length, inspections)
-    finding = after.inspected * worth(item, np.maximum(after.renewed - item.replacement_delay, 0))
-    cost[failures.cycle] += item.inspection_cost * finding + surcharged * after.surcharge
+    cost, extra = (
+        each(planned_cost(item, length, inspections), age.size),
+        after.surcharge * surcharged,
+    )
+    if item.hidden_failures:
+        found = np.maximum(after.renewed - item.replacement_delay, 0)
+        extra += item.inspection_cost * after.inspected * worth(item, found)
+    cost[failures.cycle] += extra
     return Bill(cost, length, int(after.inspected.sum()))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from analytic.model import DecisionTable, Ending, Item
 from simulator.compiled import inlined, loop
 from simulator.samplers import is_endless, stride
+from simulator.samplers.elementary import bits_of
 from simulator.samplers.generator import Array
 
 # What follows a step's wait. Running to failure is a series of waits that carry on.
@@ -44,12 +45,16 @@ def flatten(item: Item, table: DecisionTable) -> Steps:
 
 @inlined
 def step_after(steps: Steps, step: int, reading: float) -> np.uint32:
-    """Where an inspection leads. The search has no branch on the reading, to be mispredicted."""
+    """Where an inspection leads, by binary search.
+
+    It masks by a sign bit, as a comparison would become a branch that is often mispredicted.
+    """
     first, missed = steps.first_band[step], steps.missed[step]
     size = np.uint32(missed - first)
     while size > 1:
         half = np.uint32(size >> 1)
-        first = np.uint32(first + half * (reading >= steps.below[np.uint32(first + half - 1)]))
+        beyond = reading - steps.below[np.uint32(first + half - 1)]
+        first = np.uint32(first + (half & ~(np.int64(bits_of(beyond)) >> 63)))
         size = np.uint32(size - half)
     return missed if reading == MISSED else first
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from simulator.compiled import in_place, inlined, loop
 from simulator.samplers.elementary import exp, log, sine
-from simulator.samplers.generator import LANES, Array, next_uniform
+from simulator.samplers.generator import LANES, Array, aligned, next_uniform, uniforms
 from simulator.samplers.scalars import uniform
 
 # Shapes are often whole. These are not, so that rounding does not decide what a round does.
@@ -66,41 +66,45 @@ def crossing_shape(stream: Array, shape: float, gap: float, rise: float) -> floa
 
 def crossing_shapes(stream: Array, shape: Array, gap: Array, rise: Array) -> Array:
     """The same for arrays."""
-    out = np.empty(shape.size)
-    _cross(stream, shape, gap, rise, out, np.empty(_ROOM))
+    out = uniforms(stream, shape.size)  # each bridge's first split, and then its crossing
+    _cross(stream, shape, gap, rise, out, aligned(_ROOM, float))
     return out
+
+
+@inlined
+def _held(hand: Array, lane: int) -> _Bridge:
+    start, shape = hand[_START + lane], hand[_SHAPE + lane]
+    return _Bridge(start, shape, hand[_GAP + lane], hand[_RISE + lane], hand[_SPLIT + lane])
+
+
+@inlined
+def _hold(hand: Array, lane: int, bridge: _Bridge) -> None:
+    hand[_START + lane], hand[_SHAPE + lane] = bridge.start, bridge.shape
+    hand[_GAP + lane], hand[_RISE + lane] = bridge.gap, bridge.rise
+    hand[_SPLIT + lane] = bridge.split
 
 
 @loop
 def _cross(stream: Array, shape: Array, gap: Array, rise: Array, out: Array, hand: Array) -> None:
-    """Bridges are narrowed side by side, and each that is done gives its lane to another."""
+    """Bridges are narrowed side by side, and each that is done gives its lane to a fresh one.
+
+    Indices are unsigned where that spares the test for a negative one.
+    """
     taken = held = 0
     while held or taken < out.size:
         while held < LANES and taken < out.size:
-            hand[_START + held], hand[_SHAPE + held] = 0.0, shape[taken]
-            hand[_GAP + held], hand[_RISE + held] = gap[taken], rise[taken]
-            hand[_SPLIT + held], hand[_OWNER + held] = next_uniform(stream, held), taken
+            i, lane = np.uint32(taken), np.uint32(held)
+            _hold(hand, lane, _Bridge(0.0, shape[i], gap[i], rise[i], out[i]))
+            hand[_OWNER + lane] = i
             held, taken = held + 1, taken + 1
         for k in range(held):
-            bridge = _Bridge(
-                hand[_START + k],
-                hand[_SHAPE + k],
-                hand[_GAP + k],
-                hand[_RISE + k],
-                hand[_SPLIT + k],
-            )
-            bridge = _narrow(
-                bridge, next_uniform(stream, k), next_uniform(stream, k), next_uniform(stream, k)
-            )
-            hand[_START + k], hand[_SHAPE + k] = bridge.start, bridge.shape
-            hand[_GAP + k], hand[_RISE + k], hand[_SPLIT + k] = (
-                bridge.gap,
-                bridge.rise,
-                bridge.split,
-            )
-        for k in range(held - 1, -1, -1):
-            if not hand[_GAP + k] > 0:
-                out[int(hand[_OWNER + k])] = hand[_START + k]
-                held -= 1
-                for row in range(_START, _ROOM, LANES):
-                    hand[row + k] = hand[row + held]
+            first, second = next_uniform(stream, k), next_uniform(stream, k)
+            _hold(hand, k, _narrow(_held(hand, k), first, second, next_uniform(stream, k)))
+        kept = 0
+        for k in range(held):
+            bridge, owner = _held(hand, k), hand[_OWNER + k]
+            out[np.uint32(owner)] = bridge.start
+            _hold(hand, np.uint32(kept), bridge)
+            hand[_OWNER + np.uint32(kept)] = owner
+            kept += bridge.gap > 0
+        held = kept

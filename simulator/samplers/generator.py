@@ -24,8 +24,15 @@ _ONE = np.float64(1).view(np.uint64)
 
 def new_stream(seed: int, *key: int) -> Array:
     """The stream that belongs to this seed and key. Different keys give independent streams."""
-    sequence = np.random.SeedSequence(seed, spawn_key=key)
-    return sequence.generate_state(WORDS * (1 + LANES), np.uint64)
+    stream = aligned(WORDS * (1 + LANES), np.uint64)
+    stream[:] = np.random.SeedSequence(seed, spawn_key=key).generate_state(stream.size, np.uint64)
+    return stream
+
+
+def aligned(size: int, dtype: type) -> Array:
+    """Room for 8-byte numbers, placed so that no vector of four straddles two cache lines."""
+    room: Array = np.empty(size + 3, dtype)
+    return room[-room.ctypes.data % 32 // 8 :][:size]
 
 
 @inlined

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulator.compiled import loop
+from simulator.compiled import inlined, loop
 from simulator.samplers import scalars
 from simulator.samplers.elementary import circle, exp, log
 from simulator.samplers.generator import LANES, Array, Values, next_uniform, uniforms
@@ -12,14 +12,24 @@ from simulator.samplers.generator import LANES, Array, Values, next_uniform, uni
 
 def each(values: Values, size: int) -> Array:
     """An entry for each item, as compiled loops take it."""
-    return np.ascontiguousarray(values, float) if np.ndim(values) else np.full(size, float(values))
+    if isinstance(values, np.ndarray):
+        return np.ascontiguousarray(values, float)
+    return np.full(size, values, float)
 
 
 def shared(values: Values) -> Array:
     """The same, but a single entry if all are equal, so that constants are worked out once."""
-    values = each(values, 1)
+    if not isinstance(values, np.ndarray):
+        return np.array([values], float)
+    values = np.ascontiguousarray(values, float)
     equal = values.size > 1 and values[0] == values[-1] and (values == values[0]).all()
     return values[:1] if equal else values
+
+
+@inlined
+def entry(values: Array, place: int) -> float:
+    """An item's own entry of a `shared` array."""
+    return values[np.uint32(place * (values.size > 1))]
 
 
 def normals(stream: Array, size: int) -> Array:
@@ -31,14 +41,16 @@ def normals(stream: Array, size: int) -> Array:
 
 @loop
 def fill_normals(stream: Array, out: Array) -> None:
-    """Box and Muller's method, for an even number of them."""
+    """Box and Muller's method, for an even number of them. Short loops run faster than one."""
     for start in range(0, out.size, 2 * LANES):
         part = out[start : start + 2 * LANES]
         first, second = part[: part.size >> 1], part[part.size >> 1 :]
         for lane in range(first.size):
             first[lane], second[lane] = next_uniform(stream, lane), next_uniform(stream, lane)
         for lane in range(first.size):
-            radius = math.sqrt(-2 * log(first[lane]))
+            first[lane] = -2 * log(first[lane])
+        for lane in range(first.size):
+            radius = math.sqrt(first[lane])
             cosine, sine = circle(second[lane])
             first[lane], second[lane] = radius * cosine, radius * sine
 
@@ -46,16 +58,16 @@ def fill_normals(stream: Array, out: Array) -> None:
 def gammas(stream: Array, shape: Values, size: int) -> Array:
     """Gamma numbers of rate 1."""
     shape, out = shared(shape), normals(stream, size)
-    _normals_to_gammas(stream, shape, out, np.empty(LANES), np.empty(LANES))
+    _normals_to_gammas(stream, shape, out, np.empty(2 * LANES))
     if size and shape.min() < 1:
         _lower(each(shape if shape.size > 1 else shape[0], size), uniforms(stream, size), out)
     return out
 
 
 @loop
-def _normals_to_gammas(stream: Array, shape: Array, out: Array, normal: Array, test: Array) -> None:
-    """A squeeze settles most, and the rest are taken one by one. The last two arrays are room."""
-    alike = shape.size == 1
+def _normals_to_gammas(stream: Array, shape: Array, out: Array, room: Array) -> None:
+    """A squeeze settles most, and the rest are taken one by one."""
+    alike, normal, test = shape.size == 1, room[:LANES], room[LANES:]
     for start in range(0, out.size, LANES):
         part, shapes = out[start : start + LANES], shape if alike else shape[start:]
         centre, slope = scalars.gamma_constants(shapes[0])
@@ -68,7 +80,7 @@ def _normals_to_gammas(stream: Array, shape: Array, out: Array, normal: Array, t
             doubts += drawn == 0
         lane = 0
         while doubts:
-            while part[lane]:
+            while part[np.uint32(lane)]:
                 lane += 1
             own = shapes[0 if alike else lane]
             d, c = scalars.gamma_constants(own)
