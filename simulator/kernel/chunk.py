@@ -74,12 +74,11 @@ class Job:
             base_age = min(black_box.wait[0], far)
             origin[moments.BASE_COST] = planned_cost(item, base_age, 0.0)
             origin[moments.BASE_TIME] = discounted(item, base_age)
-        # A cycle is usual only if nothing more is to be drawn or recorded of it.
+        # A cycle is usual only if nothing more is to be drawn for it.
         unfinished = (
             _planned_end(steps) > far
             or (inspected and item.replacement_delay > 0)
             or (black_box and _planned_end(black_box) > age)
-            or method == "control"
         )
         usual_from = math.inf if unfinished else table.replace_from
         return cls(item, steps, black_box, method, seed, origin, usual_from)
@@ -106,12 +105,12 @@ class Job:
             base = self._as_black_box(wearing, self.black_box, block)
             columns[moments.BASE_COST] = base.cost
             columns[moments.BASE_TIME] = discounted(item, base.length)
+        products = np.zeros(1)
         if self.method == "control":
-            first = moments.surprises(wearing, block.first_rise, steps.wait[0], block.traits.pace)
-            last = moments.surprises(wearing, cycles.wear, cycles.age, block.traits.pace)
-            columns |= enumerate((*first, *last), moments.CONTROLS)
+            listed, usual = moments.controls(wearing, steps.wait[0], block)
+            columns, products = columns | listed, moments.products(usual, self.origin, 0)
+        products = products + moments.products(columns, self.origin, size)
         inspections = block.inspections + own.finding_inspections
-        products = moments.products(columns, self.origin, size)
         return Sums(products, cycles.ended, inspections, *self._scout(wearing, size))
 
     def _bill(
@@ -136,7 +135,6 @@ class Job:
         found = rare.scout(wearing, self.steps, count)
         columns = {
             moments.COST: found.surcharge,
-            moments.RISK: found.chance,
             moments.SQUARED_COST: (found.surcharge / self.item.replacement_cost) ** 2,
         }
         if self.black_box:

@@ -45,6 +45,14 @@ class Failures(NamedTuple):
     age: Array
 
 
+class FirstWait(NamedTuple):
+    """Every item's rise in its first wait and its pace, and whether its cycle is listed."""
+
+    rise: Array
+    pace: Values
+    listed: Array
+
+
 class Block(NamedTuple):
     """Cycles that have been lived.
 
@@ -54,7 +62,7 @@ class Block(NamedTuple):
 
     cycles: Cycles
     traits: Traits
-    first_rise: Array
+    first: FirstWait
     failures: Failures
     inspections: int
     steps_taken: int
@@ -68,8 +76,8 @@ class _Draws(NamedTuple):
 
 def live(wearing: Wearing, steps: Steps, size: int, usual_from: float = math.inf) -> Block:
     """Take new items to their ends. A first reading of `usual_from` or more makes a usual cycle."""
-    traits, draws = _unusual_items(wearing, steps, size, usual_from)
-    count, first_rise = draws.rise.size, draws.rise
+    first, traits, draws = _first_wait(wearing, steps, size, usual_from)
+    count = draws.rise.size
     cycles = _new_cycles(steps, traits, count, usual=size - count)
     working, wait = np.arange(count, dtype=np.uint32), np.full(count, steps.wait[0])
     last_steps, rate = np.empty(count, _LAST_STEP), float(wearing.item.discount_rate)
@@ -81,7 +89,7 @@ def live(wearing: Wearing, steps: Steps, size: int, usual_from: float = math.inf
         failures, inspections = failures + failed, inspections + read
         if not going:
             placed = _place_failures(wearing, cycles, traits, last_steps[:failures])
-            return Block(cycles, traits, first_rise, placed, inspections, steps_taken)
+            return Block(cycles, traits, first, placed, inspections, steps_taken)
         if (steps_taken := steps_taken + going) > most_steps:
             break
         working, wait = working[:going], wait[:going]
@@ -90,14 +98,14 @@ def live(wearing: Wearing, steps: Steps, size: int, usual_from: float = math.inf
     raise too_many_inspections()
 
 
-def _unusual_items(
+def _first_wait(
     wearing: Wearing, steps: Steps, size: int, usual_from: float
-) -> tuple[Traits, _Draws]:
-    """The traits and first draws of those new items whose cycles are not usual."""
+) -> tuple[FirstWait, Traits, _Draws]:
+    """With the traits and the draws of those new items whose cycles are not usual."""
     traits = wearing.traits(size)
     draws = _draw(wearing, steps, 0.0, steps.wait[0], traits.pace, size)
     if usual_from == math.inf:
-        return traits, draws
+        return FirstWait(draws.rise, traits.pace, np.ones(size, bool)), traits, draws
     unusual = (draws.peak >= traits.threshold) | (draws.rise < usual_from - draws.error)
     if wearing.item.availability < 1:
         unusual |= draws.error == MISSED
@@ -107,7 +115,8 @@ def _unusual_items(
     rise = draws.rise.take(places)
     peak = rise if draws.peak is draws.rise else draws.peak.take(places)
     kept = Traits._make(pick(trait, places) for trait in traits)
-    return kept, _Draws(rise, peak, pick(draws.error, places))
+    first = FirstWait(draws.rise, traits.pace, unusual)
+    return first, kept, _Draws(rise, peak, pick(draws.error, places))
 
 
 def _draw(

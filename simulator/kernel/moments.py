@@ -1,20 +1,34 @@
 """What is recorded of each cycle, and the sums of products that stand for a whole chunk."""
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
 from simulator.compiled import summing
-from simulator.paths import Wearing
+from simulator.kernel.cycles import Block
+from simulator.paths import Wearing, pick
 from simulator.samplers.generator import Array, Values
 
-# TIME is discounted, LENGTH is not, and BASE is the black box. Scouts fill RISK and SQUARED_COST.
-ONE, COST, TIME, LENGTH, BASE_COST, BASE_TIME, RISK, SQUARED_COST, CONTROLS = range(9)
+# TIME is discounted, LENGTH is not, and BASE is the black box. Only scouts fill SQUARED_COST.
+ONE, COST, TIME, LENGTH, BASE_COST, BASE_TIME, SQUARED_COST, CONTROLS = range(8)
 COLUMNS = CONTROLS + 4
+Columns: TypeAlias = dict[int, Array]
 _CACHED = 256  # cycles whose columns fit the first-level cache
 
 
-def surprises(wearing: Wearing, wear: Array, age: Values, pace: Values) -> tuple[Array, Array]:
+def controls(wearing: Wearing, first_wait: float, block: Block) -> tuple[Columns, Columns]:
+    """The control variates of the listed cycles, and those of the usual ones."""
+    first, cycles = block.first, block.cycles
+    listed, usual = (
+        _surprises(wearing, first.rise.take(places), first_wait, pick(first.pace, places))
+        for places in (first.listed.nonzero()[0], (~first.listed).nonzero()[0])
+    )
+    at_end = _surprises(wearing, cycles.wear, cycles.age, block.traits.pace)
+    return dict(enumerate(listed + at_end, CONTROLS)), dict(enumerate(usual + usual, CONTROLS))
+
+
+def _surprises(wearing: Wearing, wear: Array, age: Values, pace: Values) -> tuple[Array, Array]:
     """Wear less its mean, and the square of that less its variance. By Wald, both have mean 0."""
     item = wearing.item
     mean = item.wear.mean_rise(age)
@@ -25,13 +39,13 @@ def surprises(wearing: Wearing, wear: Array, age: Values, pace: Values) -> tuple
     return linear, linear * linear - mean * (1 / item.threshold)
 
 
-def products(columns: dict[int, Array], origin: Array, count: int) -> Array:
+def products(columns: Columns, origin: Array, count: int) -> Array:
     """The upper triangle of the sums of products of the columns, each less its `origin`.
 
     Of the `count` cycles, those that are not listed are at the origin.
     """
     places = np.array(sorted(columns))
-    record = np.empty((places.size, columns[COST].size))
+    record = np.empty((places.size, columns[places[0]].size))
     for row, place in zip(record, places, strict=True):
         np.subtract(columns[place], origin[place], out=row)
     sums = np.zeros((COLUMNS, COLUMNS))

@@ -31,11 +31,10 @@ _OF_COST, _OF_RISK = 1e-6, 0.01
 
 
 class Findings(NamedTuple):
-    """Each family's estimates of a cycle's chance of failing and of what that adds to its cost."""
+    """The weighted failures of the scouts."""
 
-    chance: Array
-    surcharge: Array
-    by_step: Array  # the chances of all families, summed by the step of the failure
+    surcharge: Array  # each family's estimate of what failure adds to the cost of a cycle
+    by_step: Array  # the weight of all the failures in each step
 
 
 class _Scouts(NamedTuple):
@@ -54,7 +53,7 @@ class _Scouts(NamedTuple):
 
 def scout(wearing: Wearing, steps: Steps, count: int) -> Findings:
     """Follow this many families through the table."""
-    found = Findings(np.zeros(count), np.zeros(count), np.zeros(steps.wait.size))
+    found = Findings(np.zeros(count), np.zeros(steps.wait.size))
     scouts = _born(wearing, steps, count)
     for _ in range(MAX_WAVES):
         least = _least_weight(wearing, steps, found)
@@ -86,7 +85,7 @@ def _born(wearing: Wearing, steps: Steps, count: int) -> _Scouts:
 def _least_weight(wearing: Wearing, steps: Steps, found: Findings) -> float:
     item = wearing.item
     dearest = item.replacement_cost + dearest_failure(item, steps)
-    by_cost = _OF_COST * found.chance.size * item.replacement_cost / dearest
+    by_cost = _OF_COST * found.surcharge.size * item.replacement_cost / dearest
     return max(by_cost, _OF_RISK * found.by_step.sum())
 
 
@@ -173,7 +172,6 @@ def _fail_suddenly(wearing: Wearing, scouts: _Scouts) -> tuple[_Scouts, Array]:
 
 def _record(wearing: Wearing, steps: Steps, found: Findings, failed: _Scouts, age: Array) -> None:
     after = aftermath(wearing, steps, Failures(failed.family, failed.step, failed.age, age))
-    np.add.at(found.chance, failed.family, failed.weight)
     np.add.at(found.surcharge, failed.family, failed.weight * after.surcharge)
     np.add.at(found.by_step, failed.step, failed.weight)
 

@@ -112,4 +112,5 @@ def _cycles_needed(so_far: Simulation, precision: float) -> float:
     if needed > MAX_CYCLES and not so_far.warnings:
         problem = f"would take about {needed:.0e} cycles, past the limit of {MAX_CYCLES:.0e}"
         raise FieldError("precision", f"of {precision:g} {problem}")
-    return max(needed, 1)
+    doubtful = so_far.warnings and so_far.variance_reduction == "importance"
+    return max(needed, so_far.cycles + 1 if doubtful else 1)

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from analytic.model import DecisionTable, Ending
+from analytic.model import DecisionTable, Ending, Item
 from simulator.estimates import (
     FEW_FAILURES,
+    Z95,
     Estimate,
     Means,
     Simulation,
@@ -20,7 +21,10 @@ from simulator.kernel.program import endings_of
 from simulator.samplers.generator import Array
 
 # An event that no cycle met may yet have a chance of 3 / cycles, and move the rate by that share.
-_UNSEEN = 1.5
+_UNSEEN = 3 / Z95
+# The exact upper bound on a small Poisson count is about this many events past the normal one.
+# The third moment over the variance stands in for the size of an event.
+_HEAVY = 2.5
 
 
 def summarise(job: Job, table: DecisionTable, sums: Sums) -> Simulation:
@@ -39,7 +43,7 @@ def summarise(job: Job, table: DecisionTable, sums: Sums) -> Simulation:
     cycle = means.product({LENGTH if item.discount_rate else TIME: 1})
     rate, shares = means.product({COST: 1, TIME: -1}), sums.ended / cycles
     if method == "importance":
-        rate, notes = _allow_for_weights(rate, sums, means.values[TIME])
+        rate, notes = _allow_for_weights(rate, sums, item, means.values[TIME])
         shares = _with_rare_failures(shares, sums)
     else:
         per_failure = dearest_failure(item, job.steps) / (cycles * means.values[TIME])
@@ -81,15 +85,22 @@ def _with_rare_failures(shares: Array, sums: Sums) -> Array:
     return np.column_stack([replaced * (1 - total) / replaced.sum(), failed])
 
 
-def _allow_for_weights(rate: Estimate, sums: Sums, time: float) -> tuple[Estimate, tuple[str, ...]]:
-    error = math.hypot(rate.std_error, _UNSEEN * rate.value / sums.cycles)
+def _allow_for_weights(
+    rate: Estimate, sums: Sums, item: Item, time: float
+) -> tuple[Estimate, tuple[str, ...]]:
+    """Widen an interval for events that no cycle met, and upwards for a few heavy families."""
     products = sums.rare_products
-    total, squares = products[ONE, COST], products[COST, COST]
-    effective = total**2 / squares if squares else 0.0
-    notes: tuple[str, ...] = ()
-    if effective < FEW_FAILURES:
-        notes = (
-            f"The risk of failure rests on the equal of only {effective:.0f} draws, so the "
-            "interval may be too narrow. Run more cycles.",
-        )
-    return Estimate.normal(rate.value, error), notes
+    families, total, squares = products[ONE, ONE], products[ONE, COST], products[COST, COST]
+    cubes = products[COST, moments.SQUARED_COST] * item.replacement_cost**2
+    error = math.hypot(rate.std_error, _UNSEEN * rate.value / sums.cycles)
+    low, high = Estimate.normal(rate.value, error).ci
+    high += _HEAVY * cubes / (families * time) ** 3 / error**2
+    widened = Estimate(rate.value, float(high - rate.value) / Z95, (max(low, 0.0), float(high)))
+
+    negligible = total / (families * time) <= error / 100
+    if negligible or (effective := total**2 / squares) >= FEW_FAILURES:
+        return widened, ()
+    return widened, (
+        f"The risk of failure rests on the equal of only {effective:.0f} draws, so the interval "
+        "may be too narrow. Run more cycles.",
+    )

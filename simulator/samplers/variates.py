@@ -7,7 +7,10 @@ import numpy as np
 from simulator.compiled import inlined, loop
 from simulator.samplers import scalars
 from simulator.samplers.elementary import circle, exp, log
+from simulator.samplers.gamma_strips import gammas_of_one_shape
 from simulator.samplers.generator import LANES, Array, Values, next_uniform, uniforms
+
+_WORTH_STRIPS = 8192
 
 
 def each(values: Values, size: int) -> Array:
@@ -57,7 +60,10 @@ def fill_normals(stream: Array, out: Array) -> None:
 
 def gammas(stream: Array, shape: Values, size: int) -> Array:
     """Gamma numbers of rate 1."""
-    shape, out = shared(shape), normals(stream, size)
+    shape = shared(shape)
+    if shape.size == 1 and size >= _WORTH_STRIPS and 1.01 < shape[0] < 1e6:
+        return gammas_of_one_shape(stream, shape.item(), size)
+    out = normals(stream, size)
     _normals_to_gammas(stream, shape, out, np.empty(2 * LANES))
     if size and shape.min() < 1:
         _lower(each(shape if shape.size > 1 else shape[0], size), uniforms(stream, size), out)
