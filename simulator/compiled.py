@@ -22,9 +22,13 @@ from simulator.compiling import announce
 Decorator: TypeAlias = Callable[[Callable[..., Any]], Any]
 
 _PACKAGE = Path(__file__).parent
-# NumPy's error model drops the test for division by zero, which blocks vectorising.
-_ALWAYS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-_HELPER = _ALWAYS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_ALWAYS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",  # drops the test for division by zero, which blocks vectorising
+    "fastmath": {"contract"},
+    "_nrt": False,  # no arrays are made: counting references to them would triple a loop's time
+    "no_cfunc_wrapper": True,
+}
 
 
 @cache
@@ -52,7 +56,7 @@ def entry_point_of(*sources: Path, **options: Any) -> Decorator:
     """An `entry_point` that also calls code in these files, or has other options of numba's."""
 
     def decorate(function: Callable[..., Any]) -> Any:
-        dispatcher = numba.njit(**_ALWAYS | {"_nrt": True} | options)(function)
+        dispatcher = numba.njit(**_ALWAYS | options)(function)
         if root := _cache_root():
             neighbours = Path(inspect.getfile(function)).parent.glob("*.py")
             folder = root / f"reprieve-{_digest(*neighbours, *sources)}"
@@ -70,17 +74,13 @@ def entry_point_of(*sources: Path, **options: Any) -> Decorator:
 #: and the samplers. It must have one signature: two processes that cache different ones at once
 #: can mix them up.
 entry_point = entry_point_of()
-#: An entry point that makes and returns no arrays, which halves the time to compile it.
-loop = entry_point_of(_nrt=False, no_cfunc_wrapper=True)
-#: A `loop` of sums, which vectorise only if their terms may be reordered.
-summing = entry_point_of(_nrt=False, no_cfunc_wrapper=True, fastmath={"contract", "reassoc"})
+#: For an entry point of sums, which vectorise only if their terms may be reordered.
+summing = entry_point_of(fastmath={"contract", "reassoc"})
 
 #: For a function that only compiled code calls.
-compiled = numba.njit(**_HELPER, _nrt=True)
-#: The same, if it makes no arrays. Counting references to them would triple a loop's time.
-in_place = numba.njit(**_HELPER, _nrt=False)
+in_place = numba.njit(**_ALWAYS, no_cpython_wrapper=True)
 #: For a scalar function that must vanish into its caller's loop.
-inlined = numba.njit(**_HELPER, _nrt=False, forceinline=True)
+inlined = numba.njit(**_ALWAYS, no_cpython_wrapper=True, forceinline=True)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -42,10 +42,6 @@ class Wearing:
         """The same, with an array for each trait."""
         return Traits._make(each(trait, size) for trait in self.traits(size))
 
-    def thresholds(self, size: int) -> Array:
-        """The thresholds of this many new items."""
-        return self.births(size).threshold
-
     def sudden_ages(self, age: Values, size: int, within: Values = 1.0) -> Values:
         """Sudden ages after `age`, from the earliest share `within` of them."""
         scale, shape = self.item.sudden_scale, self.item.sudden_shape

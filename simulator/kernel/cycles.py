@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.compiled import loop
+from simulator.compiled import entry_point
 from simulator.kernel.program import CARRY_ON, INSPECT, MISSED, Steps, step_after
 from simulator.limits import MAX_MEAN_INSPECTIONS, too_many_inspections
 from simulator.paths import Wearing, pick
@@ -144,7 +144,7 @@ def _new_cycles(steps: Steps, traits: Traits, count: int, usual: int) -> Cycles:
     return Cycles(*fixed, age, wear, np.zeros(count, np.uint32), inspections, ended)
 
 
-@loop
+@entry_point
 def _decide(
     steps: Steps,
     cycles: Cycles,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.model import DecisionTable, Ending, Item
-from simulator.compiled import inlined, loop
+from simulator.compiled import entry_point, inlined
 from simulator.samplers import is_endless, stride
 from simulator.samplers.elementary import bits_of
 from simulator.samplers.generator import Array
@@ -59,7 +59,7 @@ def step_after(steps: Steps, step: int, reading: float) -> np.uint32:
     return missed if reading == MISSED else first
 
 
-@loop
+@entry_point
 def take_next_steps(steps: Steps, step: Array, reading: Array) -> None:
     """Move each item that is due an inspection on to its next step."""
     for i in range(step.size):

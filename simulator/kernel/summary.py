@@ -33,8 +33,9 @@ def summarise(job: Job, table: DecisionTable, sums: Sums) -> Simulation:
     failures = int(sums.ended[:, 1].sum())
     means = Means.from_products(sums.products)
     means.values[:] += job.origin
-    if method == "control" and failures < 20 * FEW_FAILURES:
-        method = "none"  # a regression on so little would understate its own error
+    jumps = cycles * item.wear.mean_rise(job.steps.wait[0]) / item.wear.dispersion
+    if method == "control" and min(failures, jumps) < 20 * FEW_FAILURES:
+        method = "none"  # a regression on so few failures, or jumps of wear, would mislead
     if method == "control":
         means = means.controlled(slice(moments.CONTROLS, None))
     if method == "importance":

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulator.compiled import in_place, loop
+from simulator.compiled import entry_point, in_place
 from simulator.samplers.generator import Array, Values, uniforms
 from simulator.samplers.scalars import uniform
 from simulator.samplers.variates import shared
@@ -25,7 +25,7 @@ def poissons(stream: Array, mean: Values, size: int) -> Array:
     return out
 
 
-@loop
+@entry_point
 def _means_to_counts(stream: Array, values: Array) -> None:
     for i in range(values.size):
         values[i] = poisson(stream, values[i])
@@ -37,7 +37,7 @@ def poisson(stream: Array, mean: float) -> float:
     return _invert(uniform(stream), mean) if mean < _SEARCH_BELOW else _reject(stream, mean)
 
 
-@loop
+@entry_point
 def _invert_by_table(values: Array, mean: float, cdf: Array, guide: Array) -> None:
     """Turn uniforms into counts. A guide table starts each search at, or next to, its answer."""
     term, total = math.exp(-mean), 0.0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.compiled import in_place, inlined, loop
+from simulator.compiled import entry_point, in_place, inlined
 from simulator.samplers.elementary import exp, log, sine
 from simulator.samplers.generator import LANES, Array, aligned, next_uniform, uniforms
 from simulator.samplers.scalars import uniform
@@ -84,7 +84,7 @@ def _hold(hand: Array, lane: int, bridge: _Bridge) -> None:
     hand[_SPLIT + lane] = bridge.split
 
 
-@loop
+@entry_point
 def _cross(stream: Array, shape: Array, gap: Array, rise: Array, out: Array, hand: Array) -> None:
     """Bridges are narrowed side by side, and each that is done gives its lane to a fresh one.
 

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from simulator.compiled import in_place, loop
+from simulator.compiled import entry_point, in_place
 from simulator.samplers.generator import Array, uniforms
 from simulator.samplers.scalars import uniform
 
@@ -65,7 +65,7 @@ def _strips_above(mode: float, area: float) -> Iterator[tuple[float, float, floa
     yield start, area / top, top, 0.0
 
 
-@loop
+@entry_point
 def _to_gammas(stream: Array, strips: Array, mode: float, values: Array, late: Array) -> None:
     """Turn uniforms into gammas. The few that need the density are left until last."""
     count = 0

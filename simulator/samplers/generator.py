@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator.compiled import inlined, loop
+from simulator.compiled import entry_point, inlined
 from simulator.samplers.elementary import float_of
 
 Array: TypeAlias = NDArray[Any]
@@ -60,7 +60,7 @@ def uniforms(stream: Array, size: int) -> Array:
     return out
 
 
-@loop
+@entry_point
 def _fill_uniforms(stream: Array, out: Array) -> None:
     for start in range(0, out.size, LANES):
         part = out[start : start + LANES]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulator.compiled import entry_point, inlined, loop
+from simulator.compiled import entry_point, inlined
 from simulator.samplers.generator import Array, Values, uniforms
 from simulator.samplers.scalars import inverse_gaussian, normal, uniform
 from simulator.samplers.traits import Factor
@@ -43,7 +43,7 @@ def draw_rise(
     return rise, rise
 
 
-@loop
+@entry_point
 def _to_rises(dispersion: float, mean: Array, pace: Array, rise: Array, choice: Array) -> None:
     for i in range(rise.size):
         rise[i] = _rise(dispersion, mean[i], pace[i], rise[i], choice[i])
@@ -56,7 +56,7 @@ def draw_crossing(stream: Array, dispersion: float, mean: Array, gap: Array, ris
     return start + width / 2
 
 
-@loop
+@entry_point
 def _bisect_all(
     dispersion: float, start: Array, width: Array, gap: Array, rise: Array, deviate: Array
 ) -> None:

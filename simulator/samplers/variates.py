@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulator.compiled import inlined, loop
+from simulator.compiled import entry_point, inlined
 from simulator.samplers import scalars
 from simulator.samplers.elementary import circle, exp, log
 from simulator.samplers.gamma_strips import gammas_of_one_shape
@@ -42,7 +42,7 @@ def normals(stream: Array, size: int) -> Array:
     return out[:size]
 
 
-@loop
+@entry_point
 def fill_normals(stream: Array, out: Array) -> None:
     """Box and Muller's method, for an even number of them. Short loops run faster than one."""
     for start in range(0, out.size, 2 * LANES):
@@ -70,7 +70,7 @@ def gammas(stream: Array, shape: Values, size: int) -> Array:
     return out
 
 
-@loop
+@entry_point
 def _normals_to_gammas(stream: Array, shape: Array, out: Array, room: Array) -> None:
     """A squeeze settles most, and the rest are taken one by one."""
     alike, normal, test = shape.size == 1, room[:LANES], room[LANES:]
@@ -95,7 +95,7 @@ def _normals_to_gammas(stream: Array, shape: Array, out: Array, room: Array) -> 
             doubts -= 1
 
 
-@loop
+@entry_point
 def _lower(shape: Array, uniform: Array, out: Array) -> None:
     """A gamma of shape a + 1 times U ** (1 / a) is a gamma of shape a."""
     for i in range(out.size):

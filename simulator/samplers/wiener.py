@@ -2,7 +2,7 @@
 
 import math
 
-from simulator.compiled import entry_point, inlined, loop
+from simulator.compiled import entry_point, inlined
 from simulator.samplers.elementary import log
 from simulator.samplers.generator import Array, Values, uniforms
 from simulator.samplers.scalars import inverse_gaussian, normal, uniform
@@ -34,7 +34,7 @@ def draw_rise(
     return rise, peak
 
 
-@loop
+@entry_point
 def _to_rises(dispersion: float, mean: Array, pace: Array, rise: Array, peak: Array) -> None:
     for i in range(rise.size):
         rise[i], peak[i] = _rise(mean[i] * pace[i], mean[i] * dispersion, rise[i], peak[i])
@@ -46,7 +46,7 @@ def draw_crossing(stream: Array, dispersion: float, mean: Array, gap: Array, ris
     return mean * share
 
 
-@loop
+@entry_point
 def _to_shares(variance: Array, gap: Array, rise: Array, share: Array, choice: Array) -> None:
     for i in range(share.size):
         share[i] = _share(variance[i], gap[i], rise[i], share[i], choice[i])

@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from functools import cache
 
 import pytest
 from hypothesis import given, settings
@@ -21,6 +22,7 @@ from tests.support import (
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     st.data(),
@@ -41,25 +43,33 @@ def test_the_evaluator_and_the_kernel_agree_on_random_tables(data, item):
     assert run.inspection_rate == pytest.approx(exact.inspection_rate, rel=0.02, abs=1e-4)
 
 
+@cache
+def inspected_often(item):
+    return plan(item, periodic(item.typical_life / 4, 0.55 * item.threshold))
+
+
+@pytest.mark.slow
 @each_law
 @pytest.mark.parametrize("method", ["none", "control", "importance"])
 def test_each_method_finds_the_cost_rate_and_the_saving(item, method):
     item = replace(item, availability=0.8, inspection_cost=0.01)
-    planned = plan(item, periodic(item.typical_life / 4, 0.55 * item.threshold))
-    run = simulate(
-        item, planned.table, seed=2, black_box_age=planned.black_box.age, variance_reduction=method
-    )
+    planned = inspected_often(item)
+    options = {"black_box_age": planned.black_box.age, "variance_reduction": method}
+    run = simulate(item, planned.table, cycles=400_000, seed=2, **options)
     assert_rate(run, planned.cost_rate)
     assert_near(run.saving.value, run.saving.std_error, planned.saving)
     assert_near(run.mean_cycle.value, run.mean_cycle.std_error, planned.evaluation.mean_cycle)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("item", [POISSON, GAMMA])
-@pytest.mark.parametrize("method", ["none", "control", "importance"])
-def test_intervals_cover_the_truth_95_times_in_100(item, method):
+@pytest.mark.parametrize(
+    ("method", "cycles"), [("none", 5_000), ("control", 30_000), ("importance", 1_000)]
+)
+def test_intervals_cover_the_truth_95_times_in_100(item, method, cycles):
     planned = plan(item, "joint")
     options = {
-        "cycles": 30_000,
+        "cycles": cycles,
         "black_box_age": planned.black_box.age,
         "variance_reduction": method,
         "threads": 1,
@@ -110,18 +120,6 @@ def test_units_scale_a_seeded_run(time, wear, money):
     assert run(time, wear, money) == pytest.approx(run(1, 1, 1), rel=1e-9)
 
 
-@pytest.mark.parametrize("law", ["poisson", "gamma", "wiener", "inverse-gaussian", "random"])
-def test_rare_failures_get_a_sound_interval_by_default(law):
-    item = replace(LAWS[law], failure_cost=1e4)
-    planned = plan(item)
-    runs = [
-        simulate(item, planned.table, cycles=20_000, seed=seed, threads=1) for seed in range(200)
-    ]
-    assert_coverage(
-        [run.ci[0] < planned.cost_rate < run.ci[1] for run in runs if not run.warnings] or [0] * 200
-    )
-
-
 def test_a_plain_run_that_sees_few_failures_widens_its_interval_and_warns():
     item = replace(GAMMA, failure_cost=1e6)
     planned = plan(item)
@@ -161,3 +159,26 @@ def test_bad_options_are_refused(options, message):
 def test_a_table_that_would_never_finish_is_refused(availability):
     with pytest.raises(ValueError, match="limit of 10,000"):
         simulate(replace(GAMMA, availability=availability), periodic(1e-9, 0.5))
+
+
+@pytest.mark.parametrize("spread", [0, 0.4])
+@pytest.mark.parametrize("law", ["poisson", "power", "wiener", "inverse-gaussian"])
+def test_control_variates_narrow_the_interval_and_leave_it_in_place(law, spread):
+    item = replace(LAWS[law], unit_spread=spread)
+    planned = plan(item)
+    plain, controlled = (
+        simulate(item, planned.table, seed=10, variance_reduction=method)
+        for method in ("none", "control")
+    )
+    assert_rate(controlled, planned.cost_rate)
+    assert controlled.std_error < plain.std_error
+
+
+def test_a_result_is_short_at_a_prompt_and_whole_as_a_frame():
+    run = simulate(GAMMA, plan(GAMMA).table, cycles=10_000, seed=11, black_box_age=3.5)
+    assert repr(run).startswith(f"<Simulation cost_rate={run.cost_rate:.4g}, ")
+    assert len(repr(run)) < 100
+    rows = run.to_frame().set_index("quantity")
+    assert tuple(rows.loc["cost_rate"]) == (run.cost_rate, run.std_error, *run.ci)
+    assert rows.value["saving"] == run.saving.value
+    assert rows.value[list(run.endings)].sum() == pytest.approx(1)

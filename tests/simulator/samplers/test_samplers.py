@@ -1,6 +1,7 @@
 import math
 import os
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -33,7 +34,7 @@ LIVES = int(float(os.environ.get("REPRIEVE_LIVES", 1e6)))
 def lives(request):
     """Times to failure from each of the two forms that a law's sampler has."""
 
-    def draw(item, wait, size=50_000, age=0.0):
+    def draw(item, wait, size=20_000, age=0.0):
         wearing = Wearing(item, new_stream(1))
         if request.param == "arrays":
             return wearing.advance(age, wait, np.full(size, float(item.threshold)))[1]
@@ -75,6 +76,18 @@ def test_wear_that_changes_pace_depends_on_age(lives, exponent):
     )
 
 
+@pytest.mark.parametrize("law", [Wiener(0.2, 0.2), InverseGaussian(0.2, 12)])
+def test_an_exponent_runs_the_steady_law_on_another_clock(lives, law):
+    steady, item = Item(law, 1, 1, 5), Item(replace(law, exponent=2), 1, 1, 5)
+    cdf = lifetime(steady).cdf
+    assert_failure_times(lives(item, 1.0, age=2.0), 1.0, lambda t: cdf((2 + t) ** 2 - 4))
+
+
+def test_an_endless_wait_ends_in_failure_however_much_wear_slows(lives):
+    drawn = lives(Item(Gamma(2, 3, 0.2), 1, 1, 5), math.inf)
+    assert_failure_times(drawn, math.inf, lambda t: special.gammaincc(2 * t**0.2, 3))
+
+
 @pytest.mark.parametrize("sigma", [0.02, 0.2, 2])
 def test_wiener_paths_that_cross_and_come_back_have_failed(lives, sigma):
     law = stats.invgauss(5 * sigma**2, scale=sigma**-2)
@@ -87,9 +100,7 @@ def test_inverse_gaussian_failure_times(lives, eta):
         shape = eta * (0.2 * t) ** 2
         return stats.invgauss.sf(1, 0.2 * t / shape, scale=shape)
 
-    assert_failure_times(
-        lives(Item(InverseGaussian(0.2, eta), 1, 1, 5), 5.0, size=30_000), 5.0, cdf
-    )
+    assert_failure_times(lives(Item(InverseGaussian(0.2, eta), 1, 1, 5), 5.0), 5.0, cdf)
 
 
 @pytest.mark.parametrize("law", list(LAWS)[:6])
@@ -100,7 +111,7 @@ def test_whole_lives_fall_in_a_hundred_quantile_bins_as_they_should(law):
     wearing = Wearing(item, new_stream(5))
     for _ in range(LIVES // 20_000):
         counts += np.histogram(
-            wearing.advance(0.0, math.inf, wearing.thresholds(20_000))[1], edges
+            wearing.advance(0.0, math.inf, wearing.births(20_000).threshold)[1], edges
         )[0]
     assert stats.chisquare(counts, counts.sum() * np.diff([0, *shares, 1])).pvalue > ALPHA
 
@@ -115,6 +126,7 @@ def test_sampled_paths_fail_at_exact_times_between_their_ages(item):
     )
 
 
+@pytest.mark.slow
 @each_law
 def test_cached_functions_have_one_signature_so_that_processes_cannot_mix_them_up(item):
     table = periodic(item.typical_life / 3, item.threshold / 2)

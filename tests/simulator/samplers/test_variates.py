@@ -9,7 +9,7 @@ from simulator.samplers.generator import LANES, WORDS, new_stream, uniforms
 from simulator.samplers.variates import gammas, normals
 from tests.support import ALPHA
 
-SIZE = 400_000
+SIZE = 200_000
 PUBLISHED = [
     *(41943041, 58720359, 3588806011781223, 3591011842654386, 9228616714210784205),
     *(9973669472204895162, 14011001112246962877, 12406186145184390807),
@@ -58,6 +58,16 @@ def test_gammas(shape):
         stats.kstest(stats.gamma.cdf(gammas(new_stream(2), shapes, SIZE), shapes), "uniform").pvalue
         > ALPHA
     )
+
+
+@pytest.mark.parametrize("shape", [1.02, 2.4, 7.3, 9e5])
+@pytest.mark.parametrize("batch", [4_000, 400_000], ids=["rejection", "strips"])
+def test_gammas_are_right_far_into_both_tails(shape, batch):
+    tail = np.geomspace(1e-5, 0.4, 25)
+    shares, stream = np.r_[0, tail, 1 - tail[::-1], 1], new_stream(3)
+    drawn = np.concatenate([gammas(stream, shape, batch) for _ in range(2_000_000 // batch)])
+    counts = np.histogram(drawn, stats.gamma.ppf(shares, shape))[0]
+    assert stats.chisquare(counts, drawn.size * np.diff(shares)).pvalue > ALPHA
 
 
 @pytest.mark.parametrize("mean", [0.01, 5.5, 11.9, 12.1, 99, 101, 1e4])

@@ -1,0 +1,38 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+DRAW = """
+from simulator.compiling import when_compiling
+with when_compiling(lambda: print("compiling")):
+    from simulator.samplers.generator import new_stream, uniforms
+    print(uniforms(new_stream(0), 3).size)
+"""
+# Permissions do not bind a superuser, so the refusal is staged.
+READ_ONLY = """
+import tempfile
+def refuse(*_, **__):
+    raise PermissionError(13, "Read-only file system")
+tempfile.TemporaryFile = refuse
+"""
+
+
+def words(code, cache):
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(cache), "XDG_CACHE_HOME": str(cache)}
+    command = [sys.executable, "-c", code]
+    return subprocess.check_output(command, env=settings, cwd=ROOT, text=True).split()
+
+
+@pytest.mark.slow
+def test_only_the_first_process_compiles_and_it_says_so_once(tmp_path):
+    assert [words(DRAW, tmp_path) for _ in range(2)] == [["compiling", "3"], ["3"]]
+
+
+@pytest.mark.slow
+def test_with_nowhere_to_write_code_is_compiled_without_a_cache(tmp_path):
+    assert words(READ_ONLY + DRAW, tmp_path) == ["compiling", "3"]
+    assert not list(tmp_path.rglob("*.nbi"))

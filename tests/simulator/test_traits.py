@@ -1,0 +1,114 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numba import njit
+from scipy import integrate, stats
+
+from analytic import Gamma, InverseGaussian, Item, Poisson, Wiener
+from simulator import sample_paths
+from simulator.found import traits_given
+from simulator.paths import Wearing
+from simulator.samplers.generator import new_stream
+from simulator.samplers.single import birth, kind_of
+from simulator.samplers.traits import Factor, Spread
+from tests.support import ALPHA, GAMMA, LAWS, POISSON, assert_near
+
+SIZE = 20_000
+SPREAD, SHAPE = 0.5, 4
+LOGNORMAL = stats.lognorm(math.sqrt(math.log(1.25)), scale=1.25**-0.5)
+PACES = {
+    "gamma": stats.invgamma(SHAPE, scale=SHAPE),
+    "poisson": stats.gamma(SHAPE, scale=1 / SHAPE),
+    "wiener": LOGNORMAL,
+    "inverse-gaussian": LOGNORMAL,
+}
+
+
+def assert_law(drawn, cdf):
+    assert stats.kstest(drawn, cdf).pvalue > ALPHA
+
+
+@njit
+def compiled_births(stream, kind, out):
+    for i in range(out.shape[1]):
+        out[0, i], out[1, i], out[2, i] = birth(stream, kind)
+    return out
+
+
+@pytest.mark.parametrize("law", PACES)
+def test_both_kinds_of_birth_give_each_trait_its_law(law):
+    sd = 0 if law == "poisson" else 0.25
+    item = replace(LAWS[law], unit_spread=SPREAD, threshold_sd=sd, sudden_scale=7, sudden_shape=2)
+    in_arrays = Wearing(item, new_stream(1)).births(SIZE)
+    one_by_one = compiled_births(new_stream(1), kind_of(item), np.empty((3, SIZE)))
+    for threshold, pace, sudden_age in (in_arrays, one_by_one):
+        assert_law(pace, PACES[law].cdf)
+        assert_law(sudden_age, stats.weibull_min(2, scale=7).cdf)
+        if sd:
+            assert_law(threshold, stats.gamma(16, scale=1 / 16).cdf)
+
+
+def test_gamma_units_that_differ_keep_their_pace_for_life():
+    paths = sample_paths(replace(GAMMA, unit_spread=SPREAD), [1, 3], SIZE, seed=2)
+    early, late = paths.wear.T
+    assert_law(late, stats.betaprime(6, SHAPE, scale=SHAPE / 12).cdf)
+    assert_law(early / late, stats.beta(2, 4).cdf)
+
+
+@pytest.mark.parametrize(
+    ("law", "noise"), [(Wiener(2, 0.5), 0.25), (InverseGaussian(2, 8), 0.25 * 1.25**3)]
+)
+def test_a_lognormal_pace_adds_its_variance_to_that_of_the_law(law, noise):
+    wear = sample_paths(Item(law, 50, 1, 5, unit_spread=SPREAD), 1, 10 * SIZE, seed=3).wear.ravel()
+    squares = (wear - 2) ** 2
+    assert_near(wear.mean(), stats.sem(wear), 2)
+    assert_near(squares.mean(), stats.sem(squares), (2 * SPREAD) ** 2 + noise)
+
+
+def test_sampled_paths_count_sudden_failures():
+    item = Item(Poisson(1e-3), 100, 1, 5, sudden_scale=2)
+    age = sample_paths(item, [1, 3], SIZE, seed=4).failure_age
+    assert stats.binomtest(int(np.isinf(age).sum()), SIZE, math.exp(-1.5)).pvalue > ALPHA
+    assert_law(age[age < math.inf], stats.truncexpon(1.5, scale=2).cdf)
+
+
+@pytest.mark.parametrize("law", Factor)
+@pytest.mark.parametrize("variation", [1e-5, 0.02, 0.3, 1])
+def test_a_traits_density_has_all_but_a_trace_of_its_mass_in_its_range(law, variation):
+    spread = Spread(law, variation)
+    mass, _ = integrate.quad(lambda x: math.exp(spread.log_density(x)), *spread.log_range)
+    assert mass == pytest.approx(1, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("item", "wear", "posterior"),
+    [
+        (GAMMA, 0.9, stats.invgamma(SHAPE + 2 * 1.5, scale=SHAPE + 12 * 0.9)),
+        (GAMMA, 0.0, stats.invgamma(SHAPE + 2 * 1.5, scale=SHAPE)),
+        (POISSON, 2.0, stats.gamma(SHAPE + 2, scale=1 / (SHAPE + 5 * 1.5))),
+    ],
+)
+def test_a_found_items_pace_follows_the_conjugate_posterior(item, wear, posterior):
+    wearing = Wearing(replace(item, unit_spread=SPREAD), new_stream(5))
+    assert_law(traits_given(wearing, np.full(5000, 1.5), np.full(5000, wear)).pace, posterior.cdf)
+
+
+@pytest.mark.parametrize("law", ["wiener", "inverse-gaussian"])
+def test_paces_redrawn_from_wear_are_as_tied_to_it_as_the_true_ones(law):
+    wearing, size = Wearing(replace(LAWS[law], unit_spread=SPREAD), new_stream(6)), 5000
+    pace = wearing.births(size).pace
+    wear, _ = wearing.rise(0.0, 3.0, pace, size)
+    redrawn = traits_given(wearing, np.full(size, 3.0), wear).pace
+    assert_law(redrawn, LOGNORMAL.cdf)
+    change = (np.log(redrawn) - np.log(pace)) * wear
+    assert_near(change.mean(), stats.sem(change), 0)
+
+
+def test_a_found_item_has_outlasted_its_wear_and_its_age():
+    item = Item(Gamma(2, 12), 1, 1, 5, threshold_sd=0.25, sudden_scale=7, sudden_shape=2)
+    found = traits_given(Wearing(item, new_stream(7)), np.full(SIZE, 5.0), np.full(SIZE, 1.1))
+    threshold = stats.gamma(16, scale=1 / 16)
+    assert_law(found.threshold, lambda w: 1 - threshold.sf(w) / threshold.sf(1.1))
+    assert_law((found.sudden_age**2 - 25) / 49, "expon")
