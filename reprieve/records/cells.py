@@ -4,12 +4,14 @@ import csv
 import io
 import re
 import zipfile
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from analytic.model import FieldError, one_of
@@ -52,27 +54,14 @@ def read_sheet(source: str | Path | pd.DataFrame, hints: Hints) -> Sheet:
     notes: list[str] = []
     separator = None
     if isinstance(source, pd.DataFrame):
-        source = source.reset_index() if any(source.index.names) else source
-        _check_size(*source.shape)
-        body = source.set_axis(range(source.shape[1]), axis=1).astype("string").fillna("")
-        cells = pd.concat([pd.DataFrame([map(_as_text, source.columns)]), body], ignore_index=True)
+        cells = _frame_cells(source)
     elif (content := read_bytes(locate(source), MAX_BYTES)).startswith(_WORKBOOK_MARKS):
-        cells = _grid(_workbook_rows(content, hints, notes))
+        cells = _workbook_cells(content, hints, notes)
     else:
         text = _text(content, hints, notes)
         separator = _separator(text)
         cells = _grid(_text_rows(text, separator))
-    cells = (
-        cells.fillna("")
-        .astype("str")
-        .apply(lambda column: column.str.strip(_PADDING).str.replace("\u00a0", " "))
-    )
-    cells.index += 1
-    filled = cells != ""
-    cells = cells.loc[filled.any(axis=1), filled.any(axis=0)]
-    if cells.empty:
-        raise ValueError("there are no records in it")
-    return Sheet(cells.set_axis(range(cells.shape[1]), axis=1), separator, notes)
+    return Sheet(_trimmed(cells), separator, notes)
 
 
 def _check_size(rows: int, columns: int) -> None:
@@ -80,10 +69,29 @@ def _check_size(rows: int, columns: int) -> None:
         raise ValueError(f"it is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
 
 
-def _grid(rows: list[tuple[str, ...]]) -> pd.DataFrame:
+def _grid(rows: Sequence[tuple[str, ...]]) -> np.ndarray:
     width = max(map(len, rows), default=0)
     _check_size(len(rows), width)
-    return pd.DataFrame([row + ("",) * (width - len(row)) for row in rows], dtype=object)
+    padded = [row + ("",) * (width - len(row)) for row in rows]
+    return np.array(padded, object).reshape(len(rows), width)
+
+
+def _trimmed(cells: np.ndarray) -> pd.DataFrame:
+    """All cells are trimmed as one column, as a table may be thousands of columns wide."""
+    flat = pd.Series(cells.ravel("F"), dtype="str").str.strip(_PADDING).str.replace("\u00a0", " ")
+    filled = (flat != "").to_numpy().reshape(cells.shape, order="F")
+    if not filled.any():
+        raise ValueError("there are no records in it")
+    rows, columns = np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0))
+    kept = (flat.array[column * len(cells) + rows] for column in columns)
+    return pd.DataFrame(dict(enumerate(kept)), rows + 1)
+
+
+def _frame_cells(table: pd.DataFrame) -> np.ndarray:
+    table = table.reset_index(allow_duplicates=True) if any(table.index.names) else table
+    _check_size(*table.shape)
+    body = table.astype("string").to_numpy(object, na_value="")
+    return np.vstack([np.array(list(map(_as_text, table.columns)), object), body])
 
 
 def _text(content: bytes, hints: Hints, notes: list[str]) -> str:
@@ -186,7 +194,7 @@ def _as_text(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
-def _workbook_rows(content: bytes, hints: Hints, notes: list[str]) -> list[tuple[str, ...]]:
+def _workbook_cells(content: bytes, hints: Hints, notes: list[str]) -> np.ndarray:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -202,6 +210,9 @@ def _workbook_rows(content: bytes, hints: Hints, notes: list[str]) -> list[tuple
             for name in ([hints.sheet] if hints.sheet else book.sheet_names)
         ]
     except (CalamineError, zipfile.BadZipFile) as error:
+        if "limit" in str(error):
+            problem = "is far from the rest, which takes the sheet past the limit of its size"
+            raise ValueError(f"a cell {problem}; delete that cell") from None
         raise ValueError(f"it is not a workbook that can be read: {error}") from None
     tables = [sheet for sheet in sheets if sheet.height > 1 and sheet.width > 1] or sheets[:1]
     if len(tables) > 1:
@@ -210,4 +221,7 @@ def _workbook_rows(content: bytes, hints: Hints, notes: list[str]) -> list[tuple
     if len(sheets) > 1:
         notes.append(f"The sheet {tables[0].name!r} was read, as the others hold no table.")
     _check_size(tables[0].total_height, tables[0].total_width)
-    return [tuple(map(_as_text, row)) for row in tables[0].to_python(skip_empty_area=False)]
+    cells = np.array(tables[0].to_python(skip_empty_area=False) or [[""]], object)
+    filled = cells != ""
+    cells[filled] = list(map(_as_text, cells[filled]))
+    return cells

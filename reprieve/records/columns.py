@@ -90,8 +90,6 @@ def from_unit_columns(
     units = spare_columns(body, {"time": [time]})
     if nameless := [k for k in units if not header[k]]:
         raise ValueError(f"column {nameless[0] + 1} of the table holds readings, but names no unit")
-    if empty := [name for k, name in enumerate(header) if name and k != time and k not in units]:
-        notes.append(f"Left out, as they are empty: the columns {listed(empty)}.")
     names = pd.Series([header[k] for k in units], dtype="str")
     if not names.is_unique:
         raise ValueError(f"two columns are both named {names[names.duplicated()].iloc[0]!r}")

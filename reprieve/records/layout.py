@@ -47,6 +47,8 @@ def find_columns(sheet: Sheet, hints: Hints) -> Columns:
     body = without_remarks(body, header, layout, notes)
     if body.empty:
         raise ValueError("there are no readings in it")
+    if empty := [name for k, name in enumerate(header) if name and not (body[k] != "").any()]:
+        notes.append(f"Empty columns: {listed(empty)}.")
     if layout == "long":
         cast(header, body, roles, hints, notes)
         return from_long(header, body, roles, notes)
@@ -98,7 +100,7 @@ def _layout_under_words(header: list[str], body: pd.DataFrame, roles: Roles) -> 
     units, wears = len(roles.get("unit", ())), len(roles.get("wear", ()))
     if not time or len(header) < 3 or units == 1 or (wears == 1 and not units):
         return "long"
-    times, others = body[time[0]], body.drop(columns=time).head(200)
+    times, others = body[time[0]], body.drop(columns=time).iloc[:200, :20]
     if is_named(header[time[0]], LIFETIME) or any(
         is_status(header[k], cells) for k, cells in others.items()
     ):

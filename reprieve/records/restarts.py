@@ -8,6 +8,7 @@ from reprieve.records.notes import left_out, rows_named
 from reprieve.records.status import Status
 
 _WORN = 0.2  # of a typical life's wear; from less, a return to zero says little
+_UNDONE = 0.3  # of the wear within runs; if more is lost between them, each starts afresh
 _NOISE_WIDTHS = 7  # times the median backward step, which is near the gauge's standard deviation
 
 
@@ -41,23 +42,27 @@ def split_by_label(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """
     table = table.assign(life=table.groupby(["unit", "installed"]).ngroup(), fresh=False)
     if table["label"].nunique() > 1:
-        timed = table.sort_values(["life", "time"], kind="stable")
-        turns = (timed["label"].diff() != 0) & follows(timed)
-        unbroken = turns.sum() == (timed.groupby("life")["label"].nunique() - 1).sum()
-        clashes = (turns & (timed["time"].diff() == 0)).any()
-        if turns.sum() < 2 or not unbroken or clashes:
+        read = table.dropna(subset="reading").sort_values(["life", "time"], kind="stable")
+        turns = (read["label"].diff() != 0) & follows(read)
+        changes = read["reading"].diff().where(follows(read))
+        across, within = changes[turns].sum(), changes[~turns].sum()
+        if not _time_runs_on(read, turns):
             table["life"] = table.groupby(["life", "label"]).ngroup()
+            notes.append("Each value in the life or run column was taken as a life of its own.")
+        elif across * within < -_UNDONE * within**2:
+            table["fresh"] = turns.reindex(table.index, fill_value=False)
         else:
-            changes = timed["reading"] - _last_before(timed["reading"], timed)
-            across, within = changes[turns].sum(), changes[~turns].sum()
-            if across * within < -0.3 * within**2:
-                table["fresh"] = turns
-            else:
-                notes.append(
-                    "Time and wear run on from one life or run to the next, so that column was "
-                    "taken to count readings, and was not used."
-                )
+            notes.append(
+                "Time and wear run on from one life or run to the next, so that column was taken "
+                "to count readings, and was not used."
+            )
     return table.sort_values("life", kind="stable", ignore_index=True)
+
+
+def _time_runs_on(read: pd.DataFrame, turns: pd.Series) -> bool:
+    """Whether each label's readings all come after those of the one before. Once may be chance."""
+    unbroken = turns.sum() == (read.groupby("life")["label"].nunique() - 1).sum()
+    return turns.sum() > 1 and unbroken and not (turns & (read["time"].diff() == 0)).any()
 
 
 def split_where_age_goes_back(table: pd.DataFrame, hints: Hints, notes: list[str]) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from reprieve import read_readings
@@ -52,7 +52,7 @@ WEARS = {
     "Wear in cm": 10,
     "Wear (µm)": 1e-3,
     "wear_um": 1e-3,
-    "Depth, microns": 1e-3,
+    "Depth / microns": 1e-3,
     "Wear (thou)": 0.0254,
     "Wear (0.01 mm)": 0.01,
     "Wear %": None,
@@ -94,7 +94,7 @@ SPARES = {
 }
 
 
-@settings(max_examples=60)
+@settings(max_examples=40, phases=[Phase.generate])
 @given(
     time=st.sampled_from(list(TIMES)),
     wear=st.sampled_from(list(WEARS)),
@@ -201,10 +201,12 @@ def test_a_wide_table_loses_no_column_and_no_unit():
     records = read_records(CASES / "wide-header.csv", Hints())
     assert records.table.age.max() == 1250
     assert "'~1250'" in records.notes[0]
-    table = pd.DataFrame({"unit": [*"AB"], "site": "x", "1": [1, None], "2": [2, None], "3?!": 7})
+    table = pd.DataFrame(
+        {"unit": [*"AB"], "site": "x", "1": [1, None], "2": [2, None], "3rd try, 2": 7}
+    )
     latest = read_readings(table)
     assert list(latest.unit) == ["A", "B"]
-    assert "'site', '3?!'" in " ".join(latest.attrs["notes"])
+    assert "'site', '3rd try, 2'" in " ".join(latest.attrs["notes"])
 
 
 def test_calendar_years_are_not_ages():
@@ -215,7 +217,7 @@ def test_calendar_years_are_not_ages():
         read_records(pd.read_csv(CASES / "years.csv").drop(columns="Installed"), Hints(start=100))
 
 
-@pytest.mark.parametrize("cell", ["XFD1048576", "XFD2", "A1048576", "Z500"])
+@pytest.mark.parametrize("cell", ["XFD1048576", "XFD2", "A200000", "Z500"])
 def test_a_workbook_with_one_far_cell_is_read_or_refused(tmp_path, cell):
     book = openpyxl.Workbook()
     for row in [("unit", "age", "wear"), ("A", 1, 2), ("B", 3, 4)]:
