@@ -18,7 +18,7 @@ from reprieve.records.layout import find_columns
 from reprieve.records.measures import factor, is_unit, unit_in
 from reprieve.records.notes import left_out
 from reprieve.records.spare import spare_keys, typed
-from reprieve.records.status import Status, tells_only_of_the_last_row
+from reprieve.records.status import Status, ending_named, tells_only_of_the_last_row
 from reprieve.records.values import Numbers, is_missing, numbers, refuse
 
 Source: TypeAlias = str | Path | pd.DataFrame
@@ -81,6 +81,8 @@ def read_rows(source: Source, hints: Hints, today: str | None, only_unit: str) -
     if "unit" not in columns.table:
         own = columns.table.index.astype("str") if lifetimes else only_unit
         columns.table["unit"] = own
+        if not lifetimes:
+            notes.append("No column names the units, so all rows were taken to be of one.")
     text = columns.table = _timed(columns.table, notes)
 
     dated = clocks.has_dates(columns, hints)
@@ -123,6 +125,8 @@ def _timed(text: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
             raise ValueError(f"row {without.index[read][0]} has a reading but no time")
         if (ended := without["status"] >= Status.REMOVED).any():
             raise ValueError(f"row {without.index[ended][0]} ends a life, but has no time")
+        if "wear" not in without:  # to leave out those still running would shorten the lives
+            raise ValueError(f"row {without.index[0]} has no time; give how long it has run so far")
         left_out(notes, without.index, "with no time and no reading")
     if timeless.all():
         raise ValueError("there are no readings in it")
@@ -181,8 +185,8 @@ def _one_row_a_life(
     notes: list[str],
 ) -> pd.DataFrame:
     if "status" not in columns.names:
-        table["status"] = Status.FAILED.value
-        notes.append("No column says which lives ended in failure, so all were taken to.")
+        table["status"] = (end := ending_named(columns.names["time"])).value
+        notes.append(f"No column says how the lives ended, so all count as {end.name.lower()}.")
     if quantities is None:
         return table
     counts = quantities.values

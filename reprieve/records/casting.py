@@ -11,6 +11,11 @@ from reprieve.records.status import Status, is_status, statuses
 from reprieve.records.values import is_missing, looks_like_dates, looks_numeric
 
 _SAMPLE = 2_000
+_CHANCE_RUN = 8  # rows; over more, numbers that only go up are a counter
+_NOT_A_NAME = (
+    r"(?:\w+ )*(?:index|row|temp|temperature|celsius|load|speed|voltage|stress|humidity|notes?"
+    r"|remarks?|comments?|inspector|operator|technician|supplier|site|batch|location)(?: \w+)*"
+)
 
 
 def spare_columns(body: pd.DataFrame, roles: Roles) -> list[int]:
@@ -42,10 +47,14 @@ def cast(
         raise FieldError("time_column", problem)
     if len(dates) == 1 and _sample(body[roles["time"][0]]).str.match(r"[012]?\d:\d\d").all():
         roles["time"], roles["clock"] = dates, roles["time"]
+    # Beside readings, a "lifetime" or a "time to failure" may be a rating or a forecast.
+    ends = [k for k in roles.pop("end", []) if not is_named(header[k], r"life.*|ttf|\w+ to \w+")]
+    roles |= {"end": ends} if ends else {}
     _find_measure(header, body, roles)
     find_status(header, body, roles, hints)
     if not hints.wear_column and _holds_lifetimes(header, body, roles):
         roles.pop("wear", None)
+        roles.pop("end", None)
         if counts := [k for k in spare_columns(body, roles) if is_named(header[k], QUANTITY)]:
             roles["quantity"] = counts[:1]
     else:
@@ -96,24 +105,29 @@ def _find_measure(header: list[str], body: pd.DataFrame, roles: Roles) -> None:
 
 def _holds_lifetimes(header: list[str], body: pd.DataFrame, roles: Roles) -> bool:
     """Whether each row is a whole life: an age at which it ended, or up to which it has lasted."""
-    wear = roles.get("wear", [])
-    if not all(is_named(header[k], QUANTITY) for k in wear):
+    wear, units = roles.get("wear", []), roles.get("unit")
+    if wear and (units or not all(is_named(header[k], QUANTITY) for k in wear)):
         return False
     if is_named(header[roles["time"][0]], f"life|{LIFETIME}"):
         return True
     numeric = [k for k in spare_columns(body, roles) if _mostly(looks_numeric(_sample(body[k])))]
-    others = [k for k in numeric if not is_named(header[k], QUANTITY)]
     if "status" not in roles:
         return bool(numeric) and all(is_named(header[k], "quantity|qty") for k in numeric)
+    others = [k for k in numeric if not is_named(header[k], QUANTITY)]
     if not others and not wear:
         return True
-    if roles.get("unit"):
-        return bool(body[roles["unit"][0]].is_unique) and not any(
-            is_unit(header[k], "wear") for k in others
-        )
+    if not all(is_named(header[k], _NOT_A_NAME) or _is_set(body[k]) for k in others):
+        return False
+    if units:
+        return bool(body[units[0]].is_unique)
     status = roles["status"][0]
-    ended = statuses(header[status], body[status], [], strict=False) >= Status.REMOVED
-    return bool(ended[:-1].any()) and not _unit_candidates(body, roles, repeating=True)
+    ended = statuses(header[status], body[status], None, []) >= Status.REMOVED
+    return bool(ended[:-1].any())
+
+
+def _is_set(cells: pd.Series) -> bool:
+    """Whether numbers take a few values again and again, as a test's settings do."""
+    return cells.nunique() <= len(cells) / 4
 
 
 def _guess_wear(header: list[str], body: pd.DataFrame, roles: Roles, notes: list[str]) -> None:
@@ -127,6 +141,7 @@ def _guess_wear(header: list[str], body: pd.DataFrame, roles: Roles, notes: list
         numeric = changing or numeric
     if not numeric:
         problem = f"is needed: none of {listed(header)} is a usual name for the wear"
+        problem += ". If these are lifetimes, head their column Lifetime"
         raise FieldError("wear_column", problem)
     if len(numeric) > 1:
         raise _question("wear", [header[k] for k in numeric])
@@ -163,16 +178,24 @@ def _unit_candidates(body: pd.DataFrame, roles: Roles, repeating: bool) -> list[
 
 
 def _guess_unit(header: list[str], body: pd.DataFrame, roles: Roles, notes: list[str]) -> None:
-    """With no column of names, and with times that only go on, the file is of one unit."""
+    """With no column that could hold names, the file is of one unit."""
     labels = [k for k in _labels(body, roles) if header[k]]
-    times = pd.to_numeric(body[roles["time"][0]].head(_SAMPLE), errors="coerce").dropna()
-    if len(times) > 2 and times.is_unique and times.is_monotonic_increasing:
-        labels = [k for k in labels if k == 0 or not _mostly(looks_numeric(_sample(body[k])))]
+    if _goes_up(body[roles["time"][0]]):
+        labels = [k for k in labels if not _goes_up(body[k])]
+    likely = [k for k in labels if not is_named(header[k], _NOT_A_NAME)]
+    if likely or body[roles["time"][0]].is_unique:
+        labels = likely
     if len(labels) > 1:
         repeating = _unit_candidates(body, roles, repeating=True)
-        labels = repeating or _unit_candidates(body, roles, repeating=False) or labels
-    if len(labels) > 1:
+        fitting = repeating or _unit_candidates(body, roles, repeating=False)
+        labels = [k for k in labels if k in fitting] or labels
+    if len({pd.factorize(body[k])[0].tobytes() for k in labels}) > 1:  # they part rows differently
         problem = f"is needed: it could be any of {listed(header[k] for k in labels)}, or none"
         raise FieldError("unit_column", problem)
     if labels:
         _take("unit", labels[0], header, roles, notes)
+
+
+def _goes_up(cells: pd.Series) -> bool:
+    values = pd.to_numeric(cells.head(_SAMPLE), errors="coerce")
+    return len(values) > _CHANCE_RUN and values.is_unique and values.is_monotonic_increasing

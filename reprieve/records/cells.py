@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -115,7 +116,7 @@ def _text(content: bytes, hints: Hints, notes: list[str]) -> str:
     if "\0" in text:
         raise ValueError("it is not a text file or a workbook: it holds a null byte")
     _check_size(max(text.count("\n"), text.count("\r")) - 1, 1)
-    return text
+    return unicodedata.normalize("NFC", text)
 
 
 def _code_page(content: bytes) -> str:
@@ -189,6 +190,8 @@ def _separator(text: str) -> str:
 
 
 def _as_text(value: Any) -> str:
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", value)
     if isinstance(value, date):
         return value.isoformat()
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

@@ -44,10 +44,12 @@ def has_dates(columns: Columns, hints: Hints) -> bool:
 
 def has_years(columns: Columns) -> bool:
     """Whether the times are calendar years. As ages, few would all lie so close to 2000."""
-    unit = unit_in(columns.names.get("time", ""), "time")
-    in_years = not unit or factor(unit, "years") == 1
-    aged = is_named(columns.names.get("time", ""), "age")
-    return in_years and not aged and bool(columns.table["time"].str.fullmatch(_YEAR).all())
+    heading, text = columns.names.get("time", ""), columns.table
+    if is_named(heading, "age") or not text["time"].str.fullmatch(_YEAR).all():
+        return False
+    if unit := unit_in(heading, "time"):
+        return factor(unit, "years") == 1
+    return "installed" in text or "date" in heading.lower() or text["time"].nunique() > 2
 
 
 def from_dates(columns: Columns, hints: Hints, today: str | None) -> Clock:

@@ -10,7 +10,13 @@ from reprieve.records.headers import Roles, are_times, bare_times
 from reprieve.records.measures import factor, is_unit, unit_in
 from reprieve.records.notes import left_out, listed, rows_named
 from reprieve.records.spare import SPARE
-from reprieve.records.status import Status, mentions_of_endings, statuses, words_in_readings
+from reprieve.records.status import (
+    Status,
+    ending_named,
+    mentions_of_endings,
+    statuses,
+    words_in_readings,
+)
 from reprieve.records.values import is_missing
 
 _TEXT_ROLES = ("unit", "time", "wear", "installed", "life", "now", "quantity")
@@ -28,7 +34,9 @@ class Columns:
 
 def from_long(header: list[str], body: pd.DataFrame, roles: Roles, notes: list[str]) -> Columns:
     """A row for each reading, or for each life."""
-    roles = {role: found if role == "status" else found[:1] for role, found in roles.items()}
+    roles = {
+        role: found if role in ("status", "end") else found[:1] for role, found in roles.items()
+    }
     table = pd.DataFrame({role: body[roles[role][0]] for role in _TEXT_ROLES if roles.get(role)})
     if "clock" in roles:
         day = table["time"].str.replace(r"[T ]00:00:00$", "", regex=True)
@@ -38,10 +46,24 @@ def from_long(header: list[str], body: pd.DataFrame, roles: Roles, notes: list[s
         table["wear"] = table["wear"].mask(read, table["wear"] + " " + body[roles["measure"][0]])
     if "unit" in table:
         table["unit"] = _filled_down(table["unit"], notes)
-    table["status"] = _status(header, body, roles, notes, strict="wear" not in table)
+    table["status"] = _status(header, body, roles, table, notes)
     table = table.assign(**_spares(header, body, spare_columns(body, roles), notes))
     names = {role: header[found[0]] for role, found in roles.items() if found}
+    ends = [_ends(table, body[k], header[k], names["time"]) for k in roles.get("end", ())]
+    if ends:
+        notes.append(f"Lives were ended as {listed(header[k] for k in roles['end'])} says.")
+        table = pd.concat([table, *ends]).sort_index(kind="stable")
     return Columns(_with_words_in_readings(table), names)
+
+
+def _ends(table: pd.DataFrame, times: pd.Series, heading: str, time_heading: str) -> pd.DataFrame:
+    """A row for each ending that a column such as "Failure age" gives beside the readings."""
+    own, wanted = unit_in(heading, "time"), unit_in(time_heading, "time")
+    if is_unit(own, "time") and wanted and factor(own, wanted) != 1:
+        raise ValueError(f"{heading!r} and {time_heading!r} must be in the same unit")
+    ends = table.assign(time=times, wear="", status=ending_named(heading).value)
+    life = [role for role in ("unit", "installed", "life") if role in table]
+    return ends[~is_missing(times)].drop_duplicates([*life, "time"], keep="last")
 
 
 def from_unit_rows(
@@ -50,6 +72,8 @@ def from_unit_rows(
     """A row for each unit, with times across the top."""
     names = pd.Series(header[: body.shape[1]], dtype="str")
     timed = list(names.index[are_times(names)])
+    wear_unit = _common_unit(list(names[timed]))
+    names = names.str.replace(f"({wear_unit})", "").str.replace(f"[{wear_unit}]", "").str.strip()
     if not timed:
         raise ValueError(f"none of the headings {listed(header)} is a time")
     roles = {role: roles[role] for role in ("unit", "installed", "now", "status") if role in roles}
@@ -63,7 +87,7 @@ def from_unit_rows(
         own["unit"] = [str(number + 1) for number in range(len(body))]
     if (nameless := own["unit"] == "").any():
         raise ValueError(f"row {own.index[nameless][0]} names no unit")
-    own["status"] = _status(header, body, roles, notes, strict=False)
+    own["status"] = _status(header, body, roles, own.assign(wear=""), notes)
     spare = spare_columns(body, roles | {"time": timed})
     own = own.assign(**_spares(header, body, spare, notes))
 
@@ -79,6 +103,7 @@ def from_unit_rows(
     corner = {role: unit_in(header[0], role) for role in ("time", "wear")}
     headings = {role: header[found[0]] for role, found in roles.items() if found}
     headings |= {role: f"({unit})" for role, unit in corner.items() if is_unit(unit, role)}
+    headings |= {"wear": f"({wear_unit})"} if wear_unit else {}
     return Columns(_with_words_in_readings(table), headings)
 
 
@@ -137,9 +162,11 @@ def _filled_down(units: pd.Series, notes: list[str]) -> pd.Series:
 
 
 def _status(
-    header: list[str], body: pd.DataFrame, roles: Roles, notes: list[str], strict: bool
+    header: list[str], body: pd.DataFrame, roles: Roles, table: pd.DataFrame, notes: list[str]
 ) -> np.ndarray:
-    said = [statuses(header[k], body[k], notes, strict) for k in roles.get("status", ())]
+    """Among lifetimes the status is all there is to go on, so each word must be known."""
+    units, strict = table.get("unit"), "wear" not in table
+    said = [statuses(header[k], body[k], units, notes, strict) for k in roles.get("status", ())]
     return np.max([np.zeros(len(body), np.int8), *said], axis=0)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from reprieve.files.hints import Hints
 from reprieve.records.headers import LIFETIME, is_named, roles_of
 from reprieve.records.measures import is_unit, unit_in
-from reprieve.records.notes import left_out
+from reprieve.records.notes import left_out, listed
 from reprieve.records.values import looks_like_dates, looks_numeric
 
 _HEADER_ROWS, _LONGEST_UNIT = 60, 12
@@ -44,7 +44,8 @@ def header_and_body(cells: pd.DataFrame, hints: Hints, notes: list[str]) -> Fram
 
     head = max(worded, key=lambda row: (filled[row], row)) if worded else start
     titles = cells.loc[: head - 1]
-    left_out(notes, titles.index[~titles[0].str.startswith("sep=")], "above the header")
+    if not (titles := titles[~titles[0].str.startswith("sep=")]).empty:
+        left_out(notes, titles.index, f"above the header ({listed(titles.iloc[0])})")
     header, body = list(cells.loc[head]), cells.loc[head + 1 :]
     if not worded:
         return Framed(header, body, in_words=False)

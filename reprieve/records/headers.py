@@ -12,7 +12,11 @@ from reprieve.records.values import looks_like_dates, looks_numeric
 Roles: TypeAlias = dict[str, list[int]]
 
 HINTED = ("unit", "time", "wear", "installed", "status")
-LIFETIME = r"life ?times?|ttf|(?:\w+ (?:to|at)|failure) (?:fail|failure|removal|time|age)s?"
+# These name the age or date at which a life ended.
+LIFETIME = (
+    r"life ?times?|ttf|\w+ (?:to|at|of) (?:failure|removal)|(?:failure|removal) (?:time|age|date)s?"
+    "|(?:failed|removed) (?:at|on)|date (?:failed|removed)"
+)
 QUANTITY = "quantity|qty|count|counts|n|number|frequency|freq|number (?:in state|of \\w+)"
 _TIME_UNITS = "hours?|hrs?|days?|weeks?|months?|years?|yrs?|minutes|seconds|k?cycles?|km|miles"
 # The roles in the order that they claim columns. A whole name counts before a word within one.
@@ -23,18 +27,22 @@ _NAMES = {
         "|in service)(?: date| year| on| at| since)?|start date"
     ),
     "life": r"life|(?:life|run|installation) (?:no|number|id)|run",
+    "end": LIFETIME,
     "unit": (
         "(?:unit|id|item|asset|serial|sn|s n|specimen|sample|component|device|equipment|machine"
         "|part|tag|name)(?: ?(?:id|no|nr|number|name))?"
     ),
-    "time": rf"time|age|t|{_TIME_UNITS}|runtime|mileage|usage|{LIFETIME}",
+    "time": rf"time|age|t|{_TIME_UNITS}|runtime|mileage|usage",
     "date": "date|timestamp|datetime|inspected",
     "wear": (
         "wear|degradation|reading|measurement|value|damage|level|y|count|counts|shocks|crack"
         "|depth|thickness|loss|drift"
     ),
 }
-_TIME_LABEL = rf"(?i)^(?:[~≈]\s*|ca\.\s*|(?:t|x|time|age|wear)[ _=]*|({_TIME_UNITS})[ _=]*)(\d.*)"
+_TIME_LABEL = (
+    rf"(?i)^(?:[~≈]\s*|ca\.\s*|\D*(?:\bat|\bafter|@)\s*|(?:t|x|time|age|wear)[ _=]*"
+    rf"|({_TIME_UNITS})[ _=]*)(\d.*)"
+)
 
 
 def words_of(name: str) -> str:
@@ -69,6 +77,8 @@ def roles_of(header: list[str], hints: Hints) -> Roles:
             roles[role] = found
     if "time" not in roles and "date" in roles:
         roles["time"] = roles.pop("date")
+    if "time" not in roles and "end" in roles:
+        roles["time"] = roles.pop("end")
     return roles
 
 

@@ -101,9 +101,8 @@ def _layout_under_words(header: list[str], body: pd.DataFrame, roles: Roles) -> 
     if not time or len(header) < 3 or units == 1 or (wears == 1 and not units):
         return "long"
     times, others = body[time[0]], body.drop(columns=time).iloc[:200, :20]
-    if is_named(header[time[0]], LIFETIME) or any(
-        is_status(header[k], cells) for k, cells in others.items()
-    ):
+    of_lives = any(is_named(name, f"{LIFETIME}|quantity|qty") for name in header)
+    if of_lives or any(is_status(header[k], cells) for k, cells in others.items()):
         return "long"
     readings = others.apply(lambda column: words_in_readings(column)[0])
     numeric = readings.apply(lambda column: looks_numeric(column) | is_missing(column)).mean()

@@ -86,7 +86,8 @@ def _falls(table: pd.DataFrame, hints: Hints, notes: list[str]) -> bool:
 
 def _from_first_readings(table: pd.DataFrame, hints: Hints, notes: list[str]) -> pd.DataFrame:
     first = table.groupby("life")[["time", "reading"]].transform("first")
-    if hints.installed != "first":
+    said_new = (table.drop_duplicates("life")["status"] == Status.NEW).all()
+    if hints.installed != "first" and not said_new:
         levels = first["reading"].dropna().unique()
         alone = table["life"].nunique() == 1
         as_new = hints.start if hints.start is not None else 0 if alone else levels[:1]

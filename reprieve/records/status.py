@@ -55,6 +55,7 @@ _CENSORED_HEADING = rf"(?:is )?{_CENSORED}(?: \w+)?"
 _BARE = "|".join(
     [_FAILED, _REMOVED, _PHRASES[Status.WORKING], _PHRASES[Status.NEW], *_FLAGS, "[frcs]"]
 )
+_CAUSE_HEADING = "failure (?:mode|cause|type|reason)|(?:mode|cause) of failure"
 _MOST_WORDS = 50
 
 
@@ -75,14 +76,20 @@ def _meanings(heading: str, said: list[str], named: bool) -> dict[str, Status]:
     if fitting and all(text.lower() in _LETTERS for text in said):
         return {text: _LETTERS[text.lower()] for text in said}
     if all(text.lower() in _FLAGS for text in said):
-        if is_named(heading, f"{_CENSORED_HEADING}|{_WORKING}") and fitting:
-            yes, no = Status.WORKING, Status.FAILED
-        elif named or is_named(heading, f"status|event|{_ENDING_HEADING}"):
-            yes, no = _meaning(heading) or Status.FAILED, Status.WORKING
-        else:
-            return dict.fromkeys(said, Status.UNSAID)
+        yes, no = _yes_and_no(heading, named)
         return {text: yes if _FLAGS[text.lower()] else no for text in said}
-    return {text: _meaning(text) for text in said}
+    otherwise = Status.FAILED if is_named(heading, _CAUSE_HEADING) else Status.UNSAID
+    return {text: _meaning(text) or otherwise for text in said}
+
+
+def _yes_and_no(heading: str, named: bool) -> tuple[Status, Status]:
+    if is_named(heading, "in service|in use|active"):
+        return Status.WORKING, Status.REMOVED
+    if is_named(heading, f"{_CENSORED_HEADING}|working|alive|survived" + f"|{_WORKING}" * named):
+        return Status.WORKING, Status.FAILED
+    if named or is_named(heading, f"status|event|{_ENDING_HEADING}"):
+        return _meaning(heading) or Status.FAILED, Status.WORKING
+    return Status.UNSAID, Status.UNSAID
 
 
 def is_status(heading: str, cells: pd.Series) -> bool:
@@ -91,7 +98,7 @@ def is_status(heading: str, cells: pd.Series) -> bool:
     if not said or len(said) > _MOST_WORDS:
         return False
     meanings = _meanings(heading, said, named=False).values()
-    if is_named(heading, _HEADING):
+    if is_named(heading, f"{_HEADING}|{_CAUSE_HEADING}"):
         return all(meanings) or max(meanings) >= Status.REMOVED
     # Under another heading, a remark such as "gauge failed" is not about the unit.
     return all(meanings) and all(re.fullmatch(_BARE, text.lower()) for text in said)
@@ -102,9 +109,13 @@ def tells_only_of_the_last_row(heading: str) -> bool:
     return is_named(heading, _CENSORED_HEADING)
 
 
-def statuses(heading: str, cells: pd.Series, notes: list[str], strict: bool) -> np.ndarray:
+def statuses(
+    heading: str, cells: pd.Series, units: pd.Series | None, notes: list[str], strict: bool = False
+) -> np.ndarray:
     """Each row's status. A word that is not known is refused if `strict`, and else only noted."""
     meanings = _meanings(heading, _said(cells), named=True)
+    if units is not None and words_of(heading) == "status" and _one_means_working(cells, units):
+        meanings = {"1": Status.WORKING, "0": Status.FAILED}
     unknown = [text for text, status in meanings.items() if not status]
     if unknown and (strict or len(unknown) == len(meanings)):
         raise FieldError(
@@ -123,8 +134,21 @@ def statuses(heading: str, cells: pd.Series, notes: list[str], strict: bool) -> 
         if status != _meaning(text)
     ]
     if coded and words_of(heading) not in ("failed", "failure", "removed", "replaced"):
-        notes.append(f"The column {heading!r} was read with {' and '.join(coded)}.")
+        notes.append(f"The column {heading!r} was read with {', '.join(coded[:10])}.")
     return cells.map(meanings).fillna(Status.UNSAID).to_numpy(np.int8)
+
+
+def _one_means_working(cells: pd.Series, units: pd.Series) -> bool:
+    """A life ends once, so where a unit has both 1 and 0, the rarer is the end."""
+    if set(_said(cells)) != {"0", "1"}:
+        return False
+    mixed = cells[cells.groupby(units).transform("nunique") > 1]
+    return bool((mixed == "1").sum() > (mixed == "0").sum())
+
+
+def ending_named(heading: str) -> Status:
+    """How the lives ended whose ages or dates stand under this heading."""
+    return Status.REMOVED if _meaning(heading) == Status.REMOVED else Status.FAILED
 
 
 def mentions_of_endings(cells: pd.Series) -> pd.Index:

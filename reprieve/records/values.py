@@ -84,9 +84,14 @@ def numbers(
         refuse(text, digits.isna(), f"the {name}", "is not a number")
         unit = _one_unit(text, parts[name]["suffix"], name)
         marks = {decimal} if decimal else proven[name] or everywhere
+        # A number that came typed has a point and no zero at its end, whatever the text cells use.
+        typed = separator is None and not digits.str.fullmatch(r"[1-9][\d.]*\.\d\d0").any()
+        if separator is None and not (typed or decimal or proven[name]) and marks == {"."}:
+            marks = set()  # typed numbers in other columns prove nothing about this one's text
         if len(marks) != 1:
-            _refuse_doubt(text, digits, name, separator, mixed=bool(marks))
-        digits = _with_a_point(digits, marks, typed=separator is None and not decimal)
+            dots_too = not typed and _may_group_with_dots(digits, marks, separator)
+            _refuse_doubt(text, digits, name, dots_too)
+        digits = _with_a_point(digits, marks, typed)
         refuse(text, ~digits.str.fullmatch(_PLAIN), f"the {name}", "is not a number")
         values = digits.astype(float)
         refuse(text, values.abs() > 1e60, f"the {name}", "is too large")
@@ -112,20 +117,21 @@ def _with_a_point(digits: pd.Series, marks: set[str], typed: bool) -> pd.Series:
     """Drop the marks of thousands, which are those that are not decimal."""
     for mark in {".", ","} - marks if marks else ():
         groups = digits.str.fullmatch(_grouped(mark) + rf"(?:[^\d{mark}]\d*)?")
-        if typed and mark == ".":  # a typed number has a point, whatever the text cells use
+        if typed and mark == ".":
             groups &= digits.str.contains(",")
         digits = digits.mask(groups, digits.str.replace(mark, ""))
     return digits.str.replace(",", ".")
 
 
-def _refuse_doubt(
-    text: pd.Series, digits: pd.Series, name: str, separator: str | None, mixed: bool
-) -> None:
+def _may_group_with_dots(digits: pd.Series, marks: set[str], separator: str | None) -> bool:
+    hundreds = digits.str.fullmatch(r"\d{3}").any()
+    return bool(marks or separator == ";" or (separator != "," and hundreds))
+
+
+def _refuse_doubt(text: pd.Series, digits: pd.Series, name: str, dots_too: bool) -> None:
     """Stop at a cell such as 1,250 if nothing says whether that is one and a quarter."""
     doubtful = digits.str.fullmatch(_grouped(","))
-    if separator is not None and (
-        mixed or separator == ";" or (separator != "," and digits.str.fullmatch(r"\d{3}").any())
-    ):
+    if dots_too:
         doubtful |= digits.str.fullmatch(_grouped("."))
     if doubtful.any():
         row, value = text.index[doubtful][0], text[doubtful].iloc[0]

@@ -149,6 +149,7 @@ def test_nothing_in_a_file_is_passed_over_in_silence(
         "asset,Age (years),wear,unit\nA,2,0.5,in",
         "Unit (in),year 1,year 2\nA,0.25,0.5",
         "Unit (in),1 yr,2 yr\nA,0.25,0.5",
+        "Unit,Wear at 1 yr (in),Wear at 2 yr (in)\nA,0.25,0.5",
         "Years,A (in),B (in)\n1,0.25,0.2\n2,0.5,0.4",
         "unit,Age (years),Wear (in),Current age (days)\nA,2,0.5,730.5",
         "unit,Year,Wear (in),Installed\nA,2020,0.5,2018",

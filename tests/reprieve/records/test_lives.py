@@ -27,7 +27,7 @@ def ends(records):
 
 
 def paths(records):
-    read = records.table[records.table["row"] > 0]
+    read = records.table[records.table["age"] > 0]
     return [list(zip(own.age, own.wear, strict=True)) for _, own in read.groupby("life")]
 
 
@@ -44,6 +44,11 @@ A_FAILS = {
     "after the reading": "unit,age,wear / A,1,1 / A,2,2 (failed) / B,1,1 / B,3,2",
     "said again": "unit,age,wear / A,1,1 / A,2,2 failed / A,3,failed / A,4,removed / B,1,1 / B,3,2",
     "two columns": "unit,age,wear,failed,removed / A,1,1,0,0 / A,2,2,1,1 / B,1,1,0,0 / B,3,2,0,0",
+    "one for working": "unit,age,wear,status / A,0,0,1 / A,1,1,1 / A,2,2,0 / B,1,1,1 / B,3,2,1",
+    "its mode": "unit,age,wear,failure mode / A,1,1, / A,2,2,leak / B,1,1, / B,3,2,none",
+    "its age": "unit,age,wear,age at failure / A,1,1,2 / A,2,2,2 / B,1,1, / B,3,2,",
+    "dated": "unit,date,wear,event / A,2024-01-01,,installed / A,2024-01-02,1, / A,2024-01-03,2,"
+    "failed / B,2024-03-01,,installed / B,2024-03-02,1, / B,2024-03-04,2,",
     "wide": "unit,1,2,3,status / A,1,2,,failed / B,1,,2,working",
     "wide, in the cells": "unit,1,2,3 / A,1,2 failed,failed / B,1,,2",
     "in columns": "age,A,B / 1,1,1 / 2,2 failed, / 3,,2",
@@ -142,6 +147,7 @@ def test_a_column_of_runs_parts_lives_only_if_wear_starts_again(saved):
         "time,quantity,category / 12,1,F / 20,2,F / 30,1,C",
         "hours,count,state / 12,1,failed / 20,2,failed / 30,1,suspended",
         "unit,age,failed / a,12,1 / b,20,1 / c,20,1 / d,30,0",
+        "time,status,celsius / 12,1,40 / 20,1,40 / 20,1,60 / 30,0,60",
         "lifetime,censored,celsius / 12,no,40 / 20,no,50 / 20,no,55 / 30,yes,60",
         "id,installed,date,status / a,2020-01-01,2020-01-13,failed / b,2020-01-01,2020-01-21,failed"
         " / c,2020-02-01,2020-02-21,failed / d,2020-01-01,2020-01-31,running",
@@ -192,6 +198,20 @@ def test_one_unit_in_a_file():
     assert records.table.wear.iloc[-1] / 90 == pytest.approx(0.002, rel=0.02)
     with pytest.raises(ValueError, match=r"wear_column is needed: .* 'capacity', 'resistance'"):
         read_records(CASES / "one-unit.csv", Hints())
+
+
+@pytest.mark.parametrize(
+    ("text", "units"),
+    [
+        ("age,pump,wear / 4,101,1 / 9,102,2 / 12,103,3", ["101", "102", "103"]),
+        ("pump,maker,age,wear / p,a,1,1 / p,a,2,2 / q,b,1,1 / q,b,2,3", ["p", "q"]),
+        ("unit,age,vibration,status / A,3,4.2,ok / B,4,5.1,failed", ["A", "B"]),
+        ("index,cycle,wear / 0,1,1 / 1,2,2 / 2,3,3", ["1"]),
+        ("temperature,time,wear,note / 40,1,1,x / 41,2,2, / 40,3,3,rough", ["1"]),
+    ],
+)
+def test_which_column_names_the_units(saved, text, units):
+    assert list(read_readings(saved(text)).unit) == units
 
 
 def test_several_files_are_one_set_of_records_in_the_first_ones_units(saved):

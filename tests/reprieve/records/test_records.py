@@ -146,6 +146,12 @@ DOUBTFUL = [
         {"decimal": "."},
         [1250, 1250],
     ),
+    (
+        workbook(pd.DataFrame({"time": [500, "1.000", "1.125"], "wear": [0.5, 1.125, 2]})),
+        "decimal is needed .* '1.000'",
+        {"decimal": ","},
+        [500, 500, 125],
+    ),
     ("unit;time;wear\nA;1.250;1\nA;2.500;3\n", "decimal is needed", {"decimal": "."}, [1.25, 1.25]),
     (
         "unit,time,wear left,wear right\nA,1,1,2\nA,3,2,3\n",
@@ -166,7 +172,9 @@ DOUBTFUL = [
 ]
 
 
-@pytest.mark.parametrize(("content", "message", "hints", "durations"), DOUBTFUL)
+@pytest.mark.parametrize(
+    ("content", "message", "hints", "durations"), DOUBTFUL, ids=[case[1] for case in DOUBTFUL]
+)
 def test_a_doubtful_file_is_refused_until_a_flag_settles_it(
     tmp_path, content, message, hints, durations
 ):
