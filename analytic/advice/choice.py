@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.advice.foresight import ROUGHNESS
 from analytic.advice.prospects import Prospects
 from analytic.advice.terms import Terms
 from analytic.costing.forecast import vertex
 from analytic.quadrature import Array, interp_rows
 
 _AT_ONCE = 1e-3  # a wait of less than this share of the median life left is no wait
+_LEAST_GAIN = 2e-3  # that an inspection must bring, as a share of a replacement's cost
 
 
 class Choice(NamedTuple):
@@ -57,7 +57,7 @@ class Chooser:
             waits > 0, nets, nets.max(axis=1, keepdims=True) + terms.item.replacement_cost
         )
         wait, net = self._least(waits, nets)
-        margin = ROUGHNESS * terms.item.replacement_cost * left[:, 0]
+        margin = _LEAST_GAIN * terms.item.replacement_cost * left[:, 0]
         return Choice(wait, np.where(wait > 0, net + margin, np.inf))
 
     def _allowed(self, waits: Array) -> Array:

@@ -7,7 +7,6 @@ from scipy.special import ndtri, softmax
 
 from analytic.advice.prospects import Tabulated
 from analytic.advice.terms import Terms
-from analytic.life.interpolation import interpolated
 from analytic.life.lifetime import Lifetime
 from analytic.quadrature import Array, gauss_hermite, in_blocks
 
@@ -16,9 +15,7 @@ _INSPECTIONS = np.array([-3.2, -2.3, -1.6, -1.05, -0.55, -0.1, 0.35, 0.9, 1.6, 2
 _REPLACEMENTS = np.array([-1.2, -0.2, 0.8])
 _SUDDEN_DECAYS = np.geomspace(1e-3, 20, 24)
 _CELLS, _READINGS, _REACH = 20, 24, 4.5
-_BLOCK = 100
-#: The error allowed in a net cost, as a share of a replacement's cost.
-ROUGHNESS = 2e-3
+_BLOCK, _CROWD = 100, 300
 
 
 def inspection_waits(terms: Terms, age: Array, mean: Array, sd: Array) -> Array:
@@ -31,14 +28,21 @@ def inspection_waits(terms: Terms, age: Array, mean: Array, sd: Array) -> Array:
 def onward_costs(terms: Terms, age: Array, mean: Array, sd: Array) -> Array:
     """The mean net cost that is left for a unit found working after each of `inspection_waits`."""
     age = np.zeros(age.size) if terms.life.ageless else age
-    states, which = np.unique(np.stack([age, mean, sd], axis=1), axis=0, return_inverse=True)
-    costs = interpolated(
-        partial(in_blocks, partial(_onward_costs, terms), _BLOCK),
-        list(states.T),
-        [6, 8, 4],
-        lambda table: np.full(table.shape, ROUGHNESS * terms.item.replacement_cost),
+    group = np.arange(age.size) if age.size <= _CROWD else _groups(terms, age, mean, sd)
+    typical = (np.bincount(group, values) / np.bincount(group) for values in (age, mean, sd))
+    return in_blocks(partial(_onward_costs, terms), _BLOCK, *typical)[group]
+
+
+def _groups(terms: Terms, age: Array, mean: Array, sd: Array) -> Array:
+    """Numbers that are equal for units so alike that they may share their onward costs."""
+    item, slight = terms.item, terms.item.threshold / 20
+    gap = np.maximum(terms.life.ceiling - mean, slight / 50)
+    places = (
+        np.log(age + item.typical_life / 20) / 0.1,
+        np.log((np.maximum(mean, 0) + slight) / gap) / 0.1,
+        np.log(sd + item.reading_error / 10 + 1e-300) / 0.4,
     )
-    return costs[which.ravel()]
+    return np.unique(np.floor(np.stack(places, axis=1)), axis=0, return_inverse=True)[1].ravel()
 
 
 def _usual_score(terms: Terms) -> float:
@@ -61,7 +65,11 @@ def _found(life: Lifetime, wait: Array, age: Array, mean: Array, sd: Array) -> t
     scores, weights = gauss_hermite(5 if sd.any() else 1)
     now = np.clip(mean[:, None] + sd[:, None] * scores, life.floor, life.ceiling)
     now = np.round(now) if life.item.wear.counts else now
-    law, wait, age = life.law.given(now[..., None]), wait[:, None, None], age[:, None, None]
+    law, wait, age = (
+        life.law.roughly().given(now[..., None]),
+        wait[:, None, None],
+        age[:, None, None],
+    )
     reach = now[..., None] + law.rise_at(np.array([-_REACH, _REACH]), wait, age)
     high = np.minimum(reach.max(axis=(1, 2)), life.ceiling)
     low = np.minimum(reach.min(axis=(1, 2)), high - 1e-9 * life.ceiling)

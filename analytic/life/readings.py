@@ -9,7 +9,7 @@ from analytic.life.lifetime import Lifetime, Survivors
 from analytic.quadrature import Array
 
 _BLUR = np.array([-6, -4, -2.5, -1, 0, 1, 2.5, 4, 6])
-_MANY_EDGES = 24
+_MANY_EDGES, _FEW_COUNTS = 24, 400
 
 
 def band_chances(wear: Array, edges: Sequence[float] | Array, error: float) -> Array:
@@ -41,9 +41,10 @@ def inspected(life: Lifetime, age: float, edges: Sequence[float] | Array) -> Sur
 
 
 def pooled(life: Lifetime, wear: Array, mass: Array, edges: Array) -> tuple[Array, Array]:
-    """Fewer nodes for the same mass: one at the mean of each cell, or one for each count."""
+    """Fewer nodes for the same mass: one at the mean of each cell, or for each of a few counts."""
     counts = life.item.wear.counts
-    cell = np.unique(wear, return_inverse=True)[1] if counts else np.digitize(wear, edges)
+    distinct, each = np.unique(wear, return_inverse=True)
+    cell = each if counts and distinct.size <= _FEW_COUNTS else np.digitize(wear, edges)
     total, moment = np.bincount(cell, mass), np.bincount(cell, mass * wear)
     mean = moment[total > 0] / total[total > 0]
     return np.round(mean) if counts else mean, total[total > 0]

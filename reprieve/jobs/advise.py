@@ -106,7 +106,7 @@ def advice_for(
     def read(units: Units, error: float) -> pd.DataFrame:
         if isinstance(readings, pd.DataFrame) and "history" in readings:
             return _as_wear(readings, units)
-        return read_readings(readings, units, today, error, **hints)
+        return _named_as_given(read_readings(readings, units, today, error, **hints), readings)
 
     with guarding():
         path = writable_file(Path(out)) if out else None
@@ -163,6 +163,15 @@ def _fixed_age(kind: Kind, planned: Plan) -> float | None:
     if refuted and first.rule is None and first.wait < math.inf:
         return first.wait
     return planned.limits.replace_at
+
+
+def _named_as_given(read: pd.DataFrame, source: Sources) -> pd.DataFrame:
+    """Names are read as text, but a table's own may be numbers, and must still match."""
+    if isinstance(source, pd.DataFrame) and "unit" in source:
+        own = {str(name): name for name in source["unit"].unique()}
+        if read["unit"].isin(own).all():
+            read["unit"] = read["unit"].map(own)
+    return read
 
 
 def _as_wear(readings: pd.DataFrame, units: Units) -> pd.DataFrame:
