@@ -73,7 +73,7 @@ def _check_size(rows: int, columns: int) -> None:
 def _grid(rows: Sequence[tuple[str, ...]]) -> np.ndarray:
     width = max(map(len, rows), default=0)
     _check_size(len(rows), width)
-    padded = [row + ("",) * (width - len(row)) for row in rows]
+    padded = [row if len(row) == width else row + ("",) * (width - len(row)) for row in rows]
     return np.array(padded, object).reshape(len(rows), width)
 
 

@@ -193,5 +193,7 @@ def _spares(
             )
     if spares:
         names = listed(key.removeprefix(SPARE) for key in spares)
-        notes.append(f"Spare columns, not read as a unit, a time or wear: {names}.")
+        notes.append(
+            f"Read only as describing the units, not as their names, times or wear: {names}."
+        )
     return spares

@@ -1,11 +1,10 @@
-"""Past records, as the rises that the wear laws are fitted to."""
+"""Past records, as the lives and readings that a model is fitted to."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from analytic.fitting.increments import Increments
 from reprieve.files.hints import Hints
 from reprieve.records.ages import Sources, naming
 from reprieve.records.lives import endings, split_lives
@@ -40,28 +39,6 @@ class Records:
         """Whether there are lives, but no readings."""
         return self.table.empty
 
-    def steps(self) -> pd.DataFrame:
-        """The rows that follow another in their life, with the `duration` and `rise` since."""
-        table = self.table
-        return table.assign(duration=table["age"].diff(), rise=table["wear"].diff())[
-            table["life"].duplicated()
-        ]
-
-    def increments(self) -> Increments:
-        """What the laws are fitted to."""
-        steps = self.steps()
-        age = self.table["age"].shift()[steps.index]
-        columns = (column.to_numpy() for column in (age, steps["duration"], steps["rise"]))
-        age, duration, rise = columns
-        return Increments(
-            pd.factorize(steps["life"])[0],
-            age,
-            duration,
-            rise,
-            np.ones(len(steps)),
-            self.resolution,
-        )
-
 
 def read_records(source: Sources, hints: Hints) -> Records:
     """Read records for fitting, from one file or table or a list of them."""
@@ -86,9 +63,9 @@ def read_records(source: Sources, hints: Hints) -> Records:
             "These are lifetimes, with no readings of wear. If a column has readings, give "
             "--wear-column."
         )
-    records = Records(readings, units, 0.0, (), lives, conditions)
-    resolution = _resolution(records.steps()["rise"].to_numpy(), hints, rows.notes)
-    return replace(records, resolution=resolution, notes=tuple(rows.notes))
+    rises = readings["wear"].diff()[readings["life"].duplicated()]
+    resolution = _resolution(rises.to_numpy(), hints, rows.notes)
+    return Records(readings, units, resolution, tuple(rows.notes), lives, conditions)
 
 
 def _with_unknown_starts_estimated(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """What is known of each unit's present life."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -44,6 +45,7 @@ def read_readings(
                 "--wear-column"
             )
         table, gauge = split_lives(rows, settings, reading_error)
+    table["wear"] = replace(gauge, scale=units.scale).wear_at(table["reading"])
     table = table[table["life"] == table.groupby("unit")["life"].transform("max")]
     rows.notes.extend(_doubts(table))
 
@@ -54,7 +56,7 @@ def read_readings(
         {
             "unit": ends["unit"],
             "age": latest["age"].fillna(0.0),
-            "wear": gauge.wear_at(latest["reading"]).fillna(0.0),
+            "wear": latest["wear"].fillna(0.0),
             "age_now": lives[["age", "now"]].max().max(axis=1),
             "reading": latest["reading"],
             "status": ends["end"],

@@ -1,5 +1,7 @@
 """Failures, removals, replacements, lifetimes, spare columns and several files."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -248,3 +250,10 @@ def test_public_records_need_no_hints(name, lives, conditions):
     records = read_records(shared(f"data/{name}"), Hints(start=47.35 if "fan" in name else None))
     assert (len(records.lives), list(records.covariates)) == (lives, conditions)
     assert not records.units.falls
+
+
+def test_a_gauges_scale_is_undone_in_the_latest_reading_and_its_history():
+    doubling = SimpleNamespace(wear=lambda rise: 2 * rise)
+    table = pd.DataFrame({"unit": "A", "age": [1, 2], "wear": [2, 4]})
+    (now,) = read_readings(table, Units(new=1, scale=doubling)).itertuples()
+    assert (now.reading, now.wear, now.history) == (4, 6, ((1, 2), (2, 6)))

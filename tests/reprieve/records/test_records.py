@@ -51,10 +51,10 @@ def read(tmp_path, content, **hints):
 
 
 def rises(records):
-    data = records.increments()
-    return np.array(
-        sorted(zip(data.age.round(6), data.duration.round(6), data.rise.round(9), strict=True))
-    )
+    """The age at each step's start, its duration and its rise."""
+    lives = records.table.groupby("life")
+    steps = pd.concat([lives["age"].shift(), lives[["age", "wear"]].diff()], axis=1).dropna()
+    return np.array(sorted(steps.round(6).to_numpy().tolist()))
 
 
 RELAY = CLEAN.assign(unit="A", time=CLEAN.time + np.repeat([0, 1500, 3000], 4))
