@@ -13,9 +13,10 @@ from reprieve.jobs.compare import Comparison, both_ways, compare, ranked_row
 from reprieve.jobs.plan import KindPlan, plan
 from reprieve.jobs.run import run_scenario
 from simulator import Simulation, simulate
+from simulator.limits import check_run_length
 from simulator.parallel import Progress, derive_seed
 
-_CYCLES = 4_000_000
+_CYCLES = 1_000_000  # for the plan's own check; each rival and each availability gets a quarter
 _AVAILABILITIES = (1.0, 0.9, 0.75, 0.5, 0.25, 0.0)
 _AGREEMENT = 3.3  # standard errors: exceeded by chance once in a thousand
 _WORTH_MENTIONING = 0.001
@@ -71,26 +72,29 @@ def assess(
 ) -> Assessment:
     """Plan one kind of a scenario, and check the plan from every side."""
 
+    check_run_length(cycles, None)
+
     def half(start: float) -> Progress | None:
         return progress and (lambda done: progress(start + done / 2))
 
     seeds, chosen = [derive_seed(seed, k) for k in range(6)], scenario.without_fleet().kind(kind)
     planned = plan(scenario, kind=kind, bootstrap=resamples, seed=seeds[0], progress=half(0))
-    printed = planned.printed
-    comparison = compare(scenario, kind=kind, cycles=cycles, seed=seeds[1], progress=half(0.5))
+    printed, cycles = planned.printed, cycles or _CYCLES
+    fewer = cycles // 4 + 2
+    comparison = compare(scenario, kind=kind, cycles=fewer, seed=seeds[1], progress=half(0.5))
     return Assessment(
         scenario,
         chosen,
         planned,
-        _with_printed(comparison, printed, cycles, seeds[2]),
-        simulate(printed.item, printed.table, cycles=cycles or _CYCLES, seed=seeds[3]),
-        _missed_inspections(printed, (cycles or _CYCLES) // 4 + 2, seeds[4]),
+        _with_printed(comparison, printed, fewer, seeds[2]),
+        simulate(printed.item, printed.table, cycles=cycles, seed=seeds[3]),
+        _missed_inspections(printed, fewer, seeds[4]),
         _in_fleet(scenario, planned, seeds[5]),
         seed,
     )
 
 
-def _with_printed(ranked: Comparison, printed: Plan, cycles: int | None, seed: int) -> Comparison:
+def _with_printed(ranked: Comparison, printed: Plan, cycles: int, seed: int) -> Comparison:
     """The comparison, with the plan's own row for the table as it is printed."""
     table = ranked.table
     name = OWN_TABLE if OWN_TABLE in set(table["policy"]) else printed.policy

@@ -125,7 +125,7 @@ def test_the_packaged_examples_are_what_the_sampler_draws():
     for name, table in zip(("records", "readings"), examples(), strict=True):
         path = EXAMPLES / f"example-{name}.csv"
         assert path.read_text().startswith("Synthetic")
-        pd.testing.assert_frame_equal(pd.read_csv(path, skiprows=1), table, check_dtype=False)
+        pd.testing.assert_frame_equal(pd.read_csv(path), table, check_dtype=False)
 
 
 @pytest.mark.slow
