@@ -10,9 +10,11 @@ from analytic.costing.forecast import Forecast, History, history
 from analytic.costing.pricing import Exposure, Pricing
 from analytic.costing.timing import ANY_TIME, Timing
 from analytic.life.lifetime import Lifetime
+from analytic.life.readings import pooled
 from analytic.quadrature import Array, Values
 
 TOLERANCE = 0.005
+_CELLS = 40
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,9 @@ class Dominance:
     def __init__(self, life: Lifetime, age: float, cohort: Cohort | None = None) -> None:
         self.life, self.age = life, age
         group = cohort or Cohort.at(life, age)
-        shares = group.mass[None, :] / group.mass.sum()
-        self._waits = RiskCurves(life, age, group.wear, shares).waits[1::2]
+        cells = np.linspace(group.wear.min(), group.wear.max(), _CELLS)
+        wear, mass = pooled(life, group.wear, group.mass, cells)
+        self._waits = RiskCurves(life, age, wear, mass[None, :] / mass.sum()).waits[1::2]
         self._reference = cohort.sf(self._waits) if cohort else remaining_sf(life, self._waits, age)
 
     def violation(self, wear: float) -> float:

@@ -1,11 +1,13 @@
 """From an item and a policy to a costed plan."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 from analytic.black_box import best_black_box
 from analytic.costing.evaluation import evaluate
 from analytic.costing.timing import ANY_TIME
+from analytic.costing.walk import BeyondFormulasError
 from analytic.model import DecisionTable, Item, Policy
 from analytic.model.policy import LIMITS
 from analytic.policies.limits import broken_limits, limit_note
@@ -88,7 +90,10 @@ def _best(item: Item, policy: Policy) -> Plan:
         return near and shortfall(found) <= shortfall(cheapest)
 
     names = [name for name in _SIMPLEST_FIRST if _takes(name, policy.fallback)]
-    found = {name: _find(item, policy.renamed(name)) for name in names if name != "joint"}
+    found = {}
+    for name in (name for name in names if name != "joint"):
+        with suppress(BeyondFormulasError):  # a table that inspects at too many ages to be costed
+            found[name] = _find(item, policy.renamed(name))
     cheapest = min(found.values(), key=lambda each: (shortfall(each), each.cost_rate))
     if ties(found["optimal"]):  # else joint, which cannot beat it, need not be planned
         found["joint"] = _find(item, policy.renamed("joint"))

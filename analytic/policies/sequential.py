@@ -1,5 +1,8 @@
 """The best policy with any number of priced inspections."""
 
+from contextlib import suppress
+
+from analytic.costing.walk import BeyondFormulasError
 from analytic.model import DecisionTable, FieldError
 from analytic.policies.optimal import optimal
 from analytic.policies.periodic import best_periodic
@@ -22,13 +25,14 @@ def sequential(planner: Planner) -> DecisionTable:
     priced = planner.with_priced_inspections()
     once = planner.under("optimal", optimal)
     if planner.life.ageless and not planner.item.reading_error:
-        tables = [ByWear(priced).solve()]
+        many = ByWear(priced).solve()
     else:
-        tables = [ByAge(priced, min(once.table.first.wait, planner.life.quantile(0.5))).solve()]
+        many = ByAge(priced, min(once.table.first.wait, planner.life.quantile(0.5))).solve()
     # The programmes work on grids, so a simpler policy that is solved more finely may still win.
     if fallback in (None, "best"):
-        tables.append(planner.under("periodic", best_periodic).table)
-    many = min(tables, key=planner.cost_rate)
+        with suppress(BeyondFormulasError):
+            simple = planner.under("periodic", best_periodic).table
+            many = min(many, simple, key=planner.cost_rate)
     if planner.cost_rate(many) < planner.cost_rate(once.table) * (1 - 1e-5):
         return many
     planner.notes += once.notes
