@@ -6,22 +6,23 @@ two below it, and node 1 is the winner. So moving an event needs no search, and 
 
 import math
 
-from simulator.compiled import inlined
+from simulator.compiled import in_place, inlined
 from simulator.compiled_fleet.records import Record
 from simulator.samplers.generator import Array
 
 FIRST = 1
 
 
-@inlined
+@in_place
 def schedule(agenda: Array, position: int, time: float) -> None:
     """Move a position's event to this time. Of two at one time, the lower position goes first."""
     node = agenda.size // 2 + position
     while node:
         agenda[node].time, agenda[node].position = time, position
         rival = agenda[node ^ 1]
-        if (rival.time < time) | ((rival.time == time) & (node & 1)):
-            time, position = rival.time, rival.position
+        # A mask, as a branch on who wins would be mispredicted half the time.
+        loses = -((rival.time < time) | ((rival.time == time) & (node & 1)))
+        time, position = min(time, rival.time), position ^ (position ^ rival.position) & loses
         node >>= 1
 
 
