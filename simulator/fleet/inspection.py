@@ -9,7 +9,7 @@ import simpy
 
 from analytic.model import Calendar, Duration, Inspectors, Outages
 from simulator.fleet.draws import durations, spells
-from simulator.fleet.queues import Staff
+from simulator.fleet.queues import Arrival, Staff
 from simulator.replications.design import Timeline
 
 _SPELLS = 256
@@ -75,7 +75,4 @@ class InspectorPool:
         """Keep the inspector for one inspection, while the item goes on."""
         duration, now = self._duration(), self.env.now
         self.busy_time += self._timeline.overlap(now, now + duration)
-        if duration:
-            self.env.timeout(duration).callbacks.append(lambda _: self.let_go(request))
-        else:
-            self.let_go(request)
+        Arrival(self.env, duration).callbacks.append(lambda _: self.let_go(request))

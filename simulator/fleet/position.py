@@ -128,7 +128,6 @@ class Position:
         request = inspectors.request()
         if not request.triggered:
             yield from self.run(inspectors.patience, until=request)
-            yield self.env.timeout(0)  # an inspector who comes free at this instant is in time
         if self.cycle.failure_known or not request.triggered:
             inspectors.let_go(request)
             return "busy"

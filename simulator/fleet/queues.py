@@ -9,8 +9,18 @@ from itertools import count
 from typing import Any, ClassVar
 
 import simpy
+from simpy.events import URGENT
 
 FAILED, PLANNED = 0, 1
+
+
+class Arrival(simpy.Event):
+    """A timeout that comes before all else at its instant, so that what it frees is in time."""
+
+    def __init__(self, env: simpy.Environment, delay: float) -> None:
+        super().__init__(env)
+        self._ok, self._value = True, None
+        env.schedule(self, URGENT, delay)
 
 
 class Line:

@@ -10,7 +10,7 @@ import simpy
 from analytic.model import MAX_ITEMS, Crews, Spares
 from simulator.fleet.draws import durations
 from simulator.fleet.ledger import Ledger
-from simulator.fleet.queues import Shelf, Staff
+from simulator.fleet.queues import Arrival, Shelf, Staff
 from simulator.replications.design import reorder_point
 
 
@@ -70,6 +70,6 @@ class Stock:
             self._env.process(self._deliver(quantity))
 
     def _deliver(self, quantity: int) -> Generator[simpy.Event, None, None]:
-        yield self._env.timeout(self._lead_time())
+        yield Arrival(self._env, self._lead_time())
         self.book_level(self._env.now)
         self.shelf.put(quantity)

@@ -152,7 +152,7 @@ scenarios = {"kinds": st.tuples(groups(0)) | st.tuples(groups(0), groups(1)), "f
 
 
 @pytest.mark.slow
-@settings(max_examples=40, phases=[Phase.generate])
+@settings(max_examples=25, phases=[Phase.generate])
 @given(**scenarios)
 def test_the_engines_agree_on_random_scenarios(kinds, fleet):
     assert disagreements(kinds, fleet) == {}

@@ -145,6 +145,13 @@ def test_an_inspector_who_comes_free_as_patience_ends_is_in_time(simulated):
     assert (run.misses["busy"].value, run.waits["inspector"].value) == (1 / 4, 5 / 4)
 
 
+@pytest.mark.parametrize(("stock", "lead_time"), [(1, 0), (4, 3)])
+def test_a_spare_that_comes_as_it_is_needed_is_in_time(simulated, stock, lead_time):
+    spares = Spares(stock, Duration(lead_time))
+    group = Group(Item(Poisson(1e-9), 5, 1, 5), DecisionTable(Step(3)), 4, spares=spares)
+    assert simulated(group, Fleet(20, replications=2)).stock_outs.value == 0
+
+
 def test_very_fast_outages_are_independent_misses(simulated):
     outages = Outages(Duration(0.003, 0.003), Duration(0.007, 0.002))
     run = simulated(
