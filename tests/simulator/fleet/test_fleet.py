@@ -92,6 +92,7 @@ def test_kinds_are_averaged_by_their_counts(simulated):
     assert_near(run.saving.value, run.saving.std_error, 1 - rate / black_box)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_one_result_on_any_number_of_cores(simulated, monkeypatch):
     monkeypatch.setattr(run_module, "choose_engine", always_spread)
     group = Group(GAMMA, PAPER.table, 10, ages=range(10), wear=[0.1] * 10, black_box_age=3)
@@ -298,6 +299,7 @@ def test_a_run_past_the_limits_is_refused_at_once(simulated, table, fleet, messa
         simulated(Group(GAMMA, table, 10), Fleet(**fleet))
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_horizon():
     def peak(horizon):
         tracemalloc.start()

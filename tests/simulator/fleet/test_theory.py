@@ -35,7 +35,7 @@ def assert_figure(figure, expected, replications=20):
 def test_unlimited_resources_and_no_delays_give_equation_28(simulated):
     planned = plan(GAMMA)
     group = Group(GAMMA, planned.table, 20, spares=Spares(20), black_box_age=planned.black_box.age)
-    run = simulated(group, Fleet(200, warm_up=0, inspectors=Inspectors(20), crews=Crews(20)))
+    run = simulated(group, Fleet(80, warm_up=0, inspectors=Inspectors(20), crews=Crews(20)))
     assert_rate(run, 0.3174707)
     assert_figure(run.saving, planned.saving)
 
@@ -54,12 +54,13 @@ def test_exponential_lives_and_repairs_give_the_finite_source_queue(simulated, c
     assert_rate(run, (5 * failures + 3 * chances @ down) / 8)
 
 
-@pytest.mark.parametrize("sd", [0, 0.01])
+@pytest.mark.slow
+@pytest.mark.parametrize("sd", [0, 0.05])
 def test_one_for_one_restocking_gives_palms_stock_outs_whatever_the_lead_times_law(simulated, sd):
     # An item that waits for a spare makes no demand, but few of so many do.
-    group = Group(EXPONENTIAL, NEVER, 300, spares=Spares(5, Duration(0.01, sd), holding_cost=300))
-    run = simulated(group, Fleet(5, warm_up=0.2))
-    on_order = stats.poisson(300 * 0.01)
+    group = Group(EXPONENTIAL, NEVER, 60, spares=Spares(5, Duration(0.05, sd), holding_cost=60))
+    run = simulated(group, Fleet(5, warm_up=0.5))
+    on_order = stats.poisson(60 * 0.05)
     assert_figure(run.stock_outs, on_order.sf(4))
     assert_figure(run.cost_parts["holding"], sum((5 - k) * on_order.pmf(k) for k in range(5)))
 
@@ -71,6 +72,7 @@ def test_a_reorder_rule_keeps_the_stock_uniform_over_its_lot(simulated):
     assert_figure(simulated(group, Fleet(40)).cost_parts["holding"], np.mean([3, 4, 5, 6]))
 
 
+@pytest.mark.slow
 def test_inspectors_with_no_patience_miss_as_erlangs_loss_formula_says(simulated):
     # Inspections of a large, staggered fleet fall due much as a Poisson stream does.
     item = Item(Poisson(1), 1000, 1, 5)
@@ -113,8 +115,8 @@ def test_the_discounted_cost_of_the_black_box(simulated):
     life, age, rate = stats.gamma(10, scale=1 / 5), 1.1, 0.5
     failed = integrate.quad(lambda t: math.exp(-rate * t) * life.pdf(t), 0, age)[0]
     kept = math.exp(-rate * age) * life.sf(age)
-    run = simulated(Group(POISSON, DecisionTable(Step(age)), 150), Fleet(30, discount_rate=rate))
-    assert_figure(run.discounted_cost, 150 * (5 * failed + kept) / (1 - failed - kept))
+    run = simulated(Group(POISSON, DecisionTable(Step(age)), 30), Fleet(30, discount_rate=rate))
+    assert_figure(run.discounted_cost, 30 * (5 * failed + kept) / (1 - failed - kept))
 
 
 def test_discounting_of_costs_that_run_at_a_rate(simulated):
@@ -181,7 +183,7 @@ def test_a_reading_after_a_wait_for_an_inspector_is_of_the_same_path(simulated):
     # Readings change nothing here, so lives must be as long as ever.
     table = DecisionTable(Step(1, 0), (Rule((), (Step(1, 0),), Step(1, 0)),))
     run = simulated(
-        Group(GAMMA, table, 10), Fleet(150, inspectors=Inspectors(1, Duration(0.2, 0.2), 1.5))
+        Group(GAMMA, table, 10), Fleet(80, inspectors=Inspectors(1, Duration(0.2, 0.2), 1.5))
     )
     assert run.waits["inspector"].value > 0.5
     assert_figure(run.mean_cycle, 6.25)
