@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names are listed in __init__.pyi and load on first use, which keeps the import instant.
 _HOMES = {

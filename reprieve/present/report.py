@@ -132,7 +132,7 @@ def _fleet(found: Assessment) -> dict[str, Any]:
 def _records(found: Assessment) -> dict[str, Any]:
     known = found.plan.uncertainty
     fitted, intervals = (known.fitted, known.intervals) if known else (None, None)
-    parts: dict[str, Any] = {"intervals": intervals, "fit": fitted and fit.ranking_table(fitted)}
+    parts: dict[str, Any] = {"intervals": intervals, "fit": fitted and list(fit.describe_fit(fitted))}
     if intervals:
         own = {name: value for name, value in intervals.values.items() if name in _OF_THE_TABLE}
         rows = uncertainty.interval_rows(replace(intervals, values=own), found.plan.units)
