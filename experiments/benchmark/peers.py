@@ -13,6 +13,7 @@ import simpy
 
 from analytic import Plan, plan
 from experiments.benchmark import Measurement, race
+from experiments.benchmark.planning import fresh_plan
 from experiments.support.paper_cases import POISSON
 from simulator import simulate
 
@@ -25,7 +26,8 @@ class _Tool(NamedTuple):
 
 def _reprieve(best: Plan) -> _Tool:
     run = partial(simulate, best.item, best.table, cycles=2**24, seed=0, threads=1)
-    return _Tool(2**24, lambda: run().cost_rate, lambda: plan(best.item, "black-box").black_box.age)
+    solve = partial(fresh_plan, best.item, "black-box")
+    return _Tool(2**24, lambda: run().cost_rate, lambda: solve().black_box.age)
 
 
 def _simpy(best: Plan) -> _Tool:

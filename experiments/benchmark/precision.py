@@ -9,13 +9,13 @@ from experiments.benchmark import Measurement, race
 from experiments.support.paper_cases import GAMMA, POISSON
 from simulator import simulate
 
-_CYCLES = 2**23
+_CYCLES = 2**22
 
 
 def measure() -> Iterator[Measurement]:
     """That time is a run's seconds times its variance."""
     for case in (GAMMA, POISSON):
-        for method, ratio in (("control", 5), ("importance", 5), ("importance", 1e4)):
+        for method, ratio in (("control", 5), ("importance", 100), ("importance", 1e4)):
             item = replace(case.item, failure_cost=ratio)
             run = partial(simulate, item, plan(item).table, cycles=_CYCLES, seed=0, threads=1)
             runs = [partial(run, variance_reduction=each) for each in ("none", method)]

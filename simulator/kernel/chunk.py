@@ -65,22 +65,12 @@ class Job:
         """The job of simulating this table."""
         steps = flatten(item, table)
         black_box = flatten(item, DecisionTable(Step(black_box_age))) if black_box_age else None
-        far = _FAR * min(stride(item), item.sudden_scale or math.inf)
-        origin, age = np.zeros(moments.COLUMNS), min(steps.wait[0], far)
-        inspected = steps.action[0] == INSPECT
-        origin[moments.COST] = planned_cost(item, age, inspected * worth(item, age))
-        origin[moments.TIME], origin[moments.LENGTH] = discounted(item, age), age
-        if black_box:
-            base_age = min(black_box.wait[0], far)
-            origin[moments.BASE_COST] = planned_cost(item, base_age, 0.0)
-            origin[moments.BASE_TIME] = discounted(item, base_age)
-        # A cycle is usual only if nothing more is to be drawn for it.
-        unfinished = (
-            _planned_end(steps) > far
-            or (inspected and item.replacement_delay > 0)
-            or (black_box and _planned_end(black_box) > age)
-        )
-        usual_from = math.inf if unfinished else table.replace_from
+        origin, usual_from = _origin(item, steps, black_box), table.replace_from
+        # A cycle is usual only if it is at the origin, with nothing more to be drawn for it.
+        ends = [_planned_end(each) for each in (steps, black_box) if each]
+        delayed = steps.action[0] == INSPECT and item.replacement_delay > 0
+        if delayed or max(ends) > origin[moments.LENGTH]:
+            usual_from = math.inf
         return cls(item, steps, black_box, method, seed, origin, usual_from)
 
     def run(self, chunks: list[tuple[int, int]]) -> list[Sums]:
@@ -140,6 +130,20 @@ class Job:
         if self.black_box:
             columns[moments.BASE_COST] = rare.scout(wearing, self.black_box, count).surcharge
         return moments.products(columns, np.zeros(moments.COLUMNS), count), found.by_step
+
+
+def _origin(item: Item, steps: Steps, black_box: Steps | None) -> Array:
+    """The columns of a cycle that ends with its first wait, unless that is far beyond any life."""
+    far = _FAR * min(stride(item), item.sudden_scale or math.inf)
+    origin, age = np.zeros(moments.COLUMNS), min(steps.wait[0], far)
+    inspections = worth(item, age) if steps.action[0] == INSPECT else 0.0
+    origin[moments.COST] = planned_cost(item, age, inspections)
+    origin[moments.TIME], origin[moments.LENGTH] = discounted(item, age), age
+    if black_box:
+        age = min(black_box.wait[0], far)
+        origin[moments.BASE_COST] = planned_cost(item, age, 0.0)
+        origin[moments.BASE_TIME] = discounted(item, age)
+    return origin
 
 
 def _lives(wearing: Wearing, block: Block, until: float) -> tuple[Array, Array]:

@@ -180,9 +180,8 @@ def _decide(
             reading = wear + entry(error, np.uint32(i))
             cycles.step[cycle] = step = step_after(steps, step, reading)
             next_wait, seen = steps.wait[step], reading != MISSED
-            cycles.inspections[cycle] += seen * (
-                math.exp(-discount_rate * age) if discount_rate else 1
-            )
+            worth = math.exp(-discount_rate * age) if discount_rate else 1.0
+            cycles.inspections[cycle] += seen * worth
             read += seen
         working[np.uint32(going)], wait[np.uint32(going)] = cycle, next_wait
         going += next_wait > 0

@@ -28,6 +28,7 @@ from simulator.samplers.generator import new_stream
 VARIANCE_REDUCTIONS = ("auto", "none", "control", "importance")
 DEFAULT_CYCLES = 1_000_000
 _CHUNK_STEPS, _PILOT_CYCLES, _CHUNKS_IN_A_CLUSTER_TASK = 2**20, 32, 32
+_LEAST_CHUNK = 2**13  # cycles: with fewer, a wave would spend its time in Python
 _RARE_FAILURE_RATIO = 100
 _NO_SAVING = "There is no saving to give: the black box would never find a hidden failure."
 
@@ -50,8 +51,9 @@ def simulate(
     Run `cycles` (a million by default), or until the 95% interval is within ± `precision` of the
     cost rate, relative. With `black_box_age` the result has the saving over replacing at that age.
     `variance_reduction` is "none", "control" (control variates), "importance" (sampling of rare
-    failures), or "auto": importance if a failure costs 100 replacements or more, else control if a
-    precision is asked for, else none. `client` is a dask.distributed Client to run on.
+    failures), or "auto": importance if a failure, with its downtime, costs 100 replacements or
+    more, else control if a precision is asked for, else none.
+    `client` is a dask.distributed Client to run on.
     """
     check_run_length(cycles, precision)
     most = MAX_CYCLES if precision else int(cycles or DEFAULT_CYCLES)
@@ -90,6 +92,8 @@ def _method(item: Item, table: DecisionTable, asked: str, precision: float | Non
 def _tasks(job: Job, cycles: int, chunks_each: int) -> Iterator[list[tuple[int, int]]]:
     """The number and size of each chunk. Long cycles make small chunks, so Ctrl-C is prompt."""
     size = _CHUNK_STEPS >> int(math.log2(1 + _mean_steps(job) / 2))
+    if job.method != "importance":
+        size = max(size, _LEAST_CHUNK)
     chunks = range(math.ceil(cycles / size))
     for first in chunks[::chunks_each]:
         yield [(k, min(size, cycles - k * size)) for k in chunks[first : first + chunks_each]]

@@ -92,13 +92,14 @@ def _allow_for_weights(
     """Widen an interval for events that no cycle met, and upwards for a few heavy families."""
     products = sums.rare_products
     families, total, squares = products[ONE, ONE], products[ONE, COST], products[COST, COST]
-    cubes = products[COST, moments.SQUARED_COST] * item.replacement_cost**2
     error = math.hypot(rate.std_error, _UNSEEN * rate.value / sums.cycles)
     low, high = Estimate.normal(rate.value, error).ci
-    high += _HEAVY * cubes / (families * time) ** 3 / error**2
+    to_rate = 1 / (families * time)
+    cubes = products[COST, moments.SQUARED_COST]  # two of their three factors are in units of C_r
+    high += _HEAVY * cubes * to_rate * (item.replacement_cost * to_rate / error) ** 2
     widened = Estimate(rate.value, float(high - rate.value) / Z95, (max(low, 0.0), float(high)))
 
-    negligible = total / (families * time) <= error / 100
+    negligible = total * to_rate <= error / 100
     if negligible or (effective := total**2 / squares) >= FEW_FAILURES:
         return widened, ()
     return widened, (
