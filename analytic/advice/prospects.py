@@ -1,9 +1,6 @@
 """The risk and the service ahead of each unit, tabulated on a grid of waits of its own."""
 
-from functools import cache
-
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.special import ndtr, ndtri
 
 from analytic.advice.belief import Belief
@@ -41,9 +38,8 @@ class Prospects(Tabulated):
     def __init__(self, life: Lifetime, pricing: Pricing, belief: Belief) -> None:
         self._life, self._belief = life, belief
         logs = self._knots()
-        scores = self._scores(logs)
-        waits = np.maximum.accumulate(np.exp(logs @ _refinement()), axis=1)
-        super().__init__(pricing, waits, ndtr(scores @ _refinement()))
+        logs, scores = _refined(logs, self._scores(logs))
+        super().__init__(pricing, np.exp(np.maximum.accumulate(logs, axis=1)), ndtr(scores))
 
     def failure_by(self, waits: Array) -> Array:
         """The chance of failing within these waits, without the table's rounding."""
@@ -67,8 +63,22 @@ class Prospects(Tabulated):
         return interp_rows(even, length, logs)
 
 
-@cache
-def _refinement() -> Array:
-    """The matrix that takes values at the knots to a cubic spline between them."""
-    places = np.linspace(0, _KNOTS - 1, (_KNOTS - 1) * _PER_KNOT + 1)
-    return CubicSpline(np.arange(_KNOTS), np.eye(_KNOTS))(places).T
+def _refined(x: Array, y: Array) -> tuple[Array, Array]:
+    """More points on a rising cubic through each row's, as PCHIP draws it."""
+    widths, rises = np.maximum(np.diff(x), 1e-14), np.maximum(np.diff(y), 1e-14)
+    chords, left, right = rises / widths, widths[:, :-1], widths[:, 1:]
+    inner = (
+        3
+        * (left + right)
+        / ((2 * right + left) / chords[:, :-1] + (right + 2 * left) / chords[:, 1:])
+    )
+    slopes = np.hstack([chords[:, :1], inner, chords[:, -1:]])
+    share = np.arange(_PER_KNOT)[:, None, None] / _PER_KNOT
+    bend = (1 - share) * (slopes[:, :-1] - chords) - share * (slopes[:, 1:] - chords)
+    fine_x = x[:, :-1] + widths * share
+    fine_y = y[:, :-1] + widths * share * (chords + (1 - share) * bend)
+
+    def in_order(fine: Array, knots: Array) -> Array:
+        return np.hstack([np.moveaxis(fine, 0, -1).reshape(len(knots), -1), knots[:, -1:]])
+
+    return in_order(fine_x, x), in_order(fine_y, y)

@@ -74,6 +74,7 @@ def test_the_estimate_is_the_mean_of_paths_weighted_by_their_readings(item):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["jumps", "counts", "regular", "Wiener"])
 def test_percentiles_of_life_left_cover_as_they_say(name):
     item, rng = NOISY[name], np.random.default_rng(2)

@@ -158,6 +158,7 @@ def test_a_hidden_failure_may_have_come_since_the_reading():
     assert (found.action, found.risk) == ("replace now", pytest.approx(special.gammaincc(6, 6)))
 
 
+@pytest.mark.slow
 def test_limits_hold_in_advice():
     def advice(**limits):
         return advice_for(plan(GAMMA, Policy("optimal", **limits)), 3.3, 0.1)
@@ -195,3 +196,20 @@ def test_a_unit_gets_the_same_advice_in_a_crowd():
     assert list(crowd.action) == list(few.action)
     assert set(few.action) == {"inspect at", "keep until", "replace now"}
     assert list(crowd.time_left) == pytest.approx(list(few.time_left), abs=0.05)
+
+
+@pytest.mark.parametrize("regularity", [0.3, 30, 3e3, 1e5])
+@pytest.mark.parametrize("failure_cost", [20, 1e9])
+def test_the_wait_and_the_percentiles_hold_over_the_whole_range(regularity, failure_cost):
+    item = Item(Gamma(regularity, regularity), 1, 1, failure_cost)
+    planned = plan(item, DecisionTable(Step(0.5)))
+    found = advice_for(planned, 0.2, 0.1)
+
+    def risk(wait):
+        return special.gammaincc(regularity * wait, regularity * 0.9)
+
+    lives = np.array([found.life_p10, found.life_p50, found.life_p90])
+    assert risk(lives) == pytest.approx([0.1, 0.5, 0.9], abs=1e-3)
+    waits = np.linspace(1e-9, max(2, 3 * found.life_p90), 20_001)
+    nets = item.penalty * risk(waits) - planned.cost_rate * np.cumsum(1 - risk(waits)) * waits[1]
+    assert np.interp(found.time_left, waits, nets) <= nets.min() + 1e-3 * abs(nets.min())
