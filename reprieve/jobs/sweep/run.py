@@ -75,7 +75,7 @@ def run_sweep(
 def _work(
     source: str | Path,
     engine: str | None,
-    cycles: float | None,
+    cycles: Any,
     precision: float | None,
     seed: int | None,
 ) -> Work:

@@ -115,7 +115,7 @@ def _read(
 
 def _heading(database: sqlite3.Connection, path: Path | None) -> _Heading | None:
     found = database.execute("SELECT format, description, seed FROM sweep").fetchall()
-    version, description, seed = found[0] if len(found) == 1 else (None, None, None)
+    version, description, seed = found[0] if len(found) == 1 else (FORMAT, "", "")
     if isinstance(version, int) and version > FORMAT:
         raise ValueError(f"{path} has format {version}, and this release reads format {FORMAT}")
     try:
