@@ -69,7 +69,7 @@ def scout(wearing: Wearing, steps: Steps, count: int) -> Findings:
         if not going.size:
             return found
         scouts = scouts.at(going)
-        copies = count * _shares(steps, scouts, surprise[going], least)
+        copies = count * _shares(wearing, steps, scouts, surprise[going], least)
         scouts = _survive(wearing, steps, _resample(wearing, scouts, copies))
     raise too_many_inspections()
 
@@ -127,14 +127,23 @@ def _in_proportion(
     return _resample(wearing, scouts, count * risk / (risk.sum() + least))
 
 
-def _shares(steps: Steps, scouts: _Scouts, surprise: Array, least: float) -> Array:
+def _shares(
+    wearing: Wearing, steps: Steps, scouts: _Scouts, surprise: Array, least: float
+) -> Array:
     """Each scout's share of the next generation: a blend of ways to level out the states."""
-    weight = scouts.weight
-    matters = weight > least / weight.size
+    weight, matters = scouts.weight, scouts.weight > least / scouts.weight.size
+    usual_wear = wearing.item.wear.mean_rise(scouts.age) + wearing.dispersion
+    # Scouts of one wave can differ in age. Wear that is rare at one is common at another.
+    ahead = _bins((scouts.wear - usual_wear) / np.sqrt(usual_wear), matters)
+    rule = steps.first_band[scouts.step].astype(np.intp)
+    rule = np.cumsum(np.bincount(rule) > 0)[rule]
     views = [
-        _bins(feature, matters) for feature in (scouts.gap, np.log1p(surprise), np.log(scouts.pace))
+        _bins(scouts.gap, matters),
+        _bins(np.log1p(surprise), matters),
+        _bins(np.log(scouts.pace), matters),
+        ahead,
+        rule * _BINS + ahead // 2,
     ]
-    views.append(steps.first_band[scouts.step])
     blend = np.zeros(weight.size)
     for bins in views:
         share = weight / (np.bincount(bins, weight)[bins] + least)

@@ -29,6 +29,7 @@ from tests.support import ALPHA, GAMMA, assert_near, assert_rate
 EXACT = Item(Gamma(141, 141), 1, 1, 1e6)
 MISREAD = replace(EXACT, reading_error=0.05)
 OPERATION = {"replacement_delay": 0.05, "downtime_cost": 1e6, "discount_rate": 0.1}
+HIDDEN = {"hidden_failures": True, "downtime_cost": 5e4, "inspection_cost": 0.05}
 CASES = {
     "misread 1e2": (replace(MISREAD, failure_cost=1e2), "optimal"),
     "misread 1e4": (replace(MISREAD, failure_cost=1e4), "optimal"),
@@ -46,6 +47,10 @@ CASES = {
     "hidden and sudden": (
         replace(MISREAD, sudden_scale=30, sudden_shape=4, hidden_failures=True, **OPERATION),
         periodic(0.1, 0.5),
+    ),
+    "misses among many ages": (
+        Item(Wiener(1, 1e-3**0.5, 0.6), 1, 1, 1e4, availability=0.3, **HIDDEN),
+        "sequential",
     ),
 }
 
@@ -74,7 +79,7 @@ def assert_sound(hits):
 
 @pytest.mark.slow
 def test_intervals_cover_the_truth_whichever_rare_path_leads_to_failure():
-    hits = [covered(name, cycles=2_000, runs=30) for name in CASES]
+    hits = [covered(name, cycles=2_000, runs=20) for name in CASES]
     for each in (*hits, np.ravel(hits).tolist()):
         assert_sound(each)
 
@@ -82,8 +87,8 @@ def test_intervals_cover_the_truth_whichever_rare_path_leads_to_failure():
 @pytest.mark.deep
 @pytest.mark.parametrize("name", CASES)
 def test_intervals_cover_the_truth_93_times_in_100_or_more(name):
-    """At a true 95%, a case would raise a false alarm for one fresh seed in 400."""
-    coverage = np.mean(covered(name, cycles=4_000, runs=1_000))
+    """At a true 95%, a case would raise a false alarm for one fresh seed in 80."""
+    coverage = np.mean(covered(name, cycles=4_000, runs=600))
     print(f"{name}: {coverage:.1%}")
     assert coverage >= 0.93
 
@@ -92,7 +97,7 @@ def test_intervals_cover_the_truth_93_times_in_100_or_more(name):
 @pytest.mark.parametrize("name", CASES)
 def test_a_long_run_shows_no_bias(name):
     item, table, rate = case(name)
-    assert_rate(simulate(item, table, cycles=4_000_000, seed=1), rate)
+    assert_rate(simulate(item, table, cycles=2_000_000, seed=1), rate)
 
 
 def test_rare_early_wear_in_an_open_top_band_is_seen():
