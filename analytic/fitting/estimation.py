@@ -83,6 +83,11 @@ class Fit:
             )
         return intervals
 
+    def is_slight(self, feature: str) -> bool:
+        """Whether a feature is within three standard errors of not being there."""
+        place = list(self.coordinates.guess).index(feature)
+        return bool(self.point[place] ** 2 < 9 * self.covariance[place, place])
+
     def variances(self, figures: Callable[[Model], Any]) -> Array:
         """The variance of each of some figures of the model, by the delta method."""
         slopes = self.slopes(figures)

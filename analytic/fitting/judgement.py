@@ -151,5 +151,5 @@ def replay(
     fixed = at_fixed_age(item, traces.ends, fixed_age)
     blind = plan(item, "black-box").cost_rate
     ratio = max(promise.cost_rate / blind, 1.0) if blind else 1.0
-    unseen_cost = item.penalty / 2 / fixed.time.sum()  # half a failure
+    unseen_cost = item.penalty / fixed.time.sum()  # the next life may well be the shortest yet
     return Replay(cycles, fixed, chances, promise.cost_rate, ratio, unseen_cost)

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri, softmax, stdtrit
 
 from analytic.fitting.estimation import Fit
 from analytic.fitting.likelihood import log_likelihoods
@@ -17,6 +17,7 @@ _TAIL = 0.99  # plans are decided about this far into the tail of a life
 _INSPECTED = 0.6  # the share of a life that has typically gone by at its inspection
 _NEGLIGIBLE = 1.15  # a factor on a variance
 _MOST_WIDENING = 4.0
+_FEW_LIVES = 10
 
 
 def widening(degrees: float) -> float:
@@ -26,11 +27,12 @@ def widening(degrees: float) -> float:
     return min(float(factor), _MOST_WIDENING)
 
 
-def with_doubt(fit: Fit, threshold: float) -> Model:
+def with_doubt(fit: Fit, threshold: float, may_differ: bool) -> Model:
     """The model, with its scatter widened by the uncertainty of its parameters.
 
     Doubt about the mean pace goes with the spread between units where there is one, as a reading
     dispels both. The rest goes with the wear's own scatter. A widening that is slight is left out.
+    If units `may_differ`, a few of them cannot show that they do not, and some spread is kept.
     """
     model = fit.model
     gap = float(model.wear_at(np.array(threshold)))
@@ -45,15 +47,28 @@ def with_doubt(fit: Fit, threshold: float) -> Model:
         return [pace, pace - early_pace, *np.log(scatter)]
 
     pace, bend, scatter, spread = np.maximum(fit.variances(figures), 1e-12).tolist()
-    if model.unit_spread or model.wear.counts:
-        between = model.unit_spread**2 * widening(2 / spread) + pace
-        own = model.unit_spread**2 + model.wear.dispersion / gap * model.wear.counts
-        if between - model.unit_spread**2 > (_NEGLIGIBLE - 1) * own:
+    between = model.unit_spread**2 * widening(2 / spread)
+    if may_differ and not model.unit_spread and 1 < fit.paths.lives < _FEW_LIVES:
+        between = _unseen_spread(fit, pace)
+    whole = model.unit_spread**2 + model.wear.dispersion / gap
+    if (model.unit_spread or model.wear.counts) or between > (_NEGLIGIBLE - 1) * whole:
+        if between + pace - model.unit_spread**2 > (_NEGLIGIBLE - 1) * whole:
             most = MAX_COUNT_SPREAD if model.wear.counts else 1.0
-            model = replace(model, unit_spread=min(math.sqrt(between), most))
-        pace = bend / (1 - model.wear.mean_rise(_INSPECTED * life) / gap)
+            model = replace(model, unit_spread=min(math.sqrt(between + pace), most))
+        pace = bend / (1 - _INSPECTED**model.wear.power)
     factor = widening(2 / scatter) + gap * pace / model.wear.dispersion
     return model.scattered(factor) if factor > _NEGLIGIBLE else model
+
+
+def _unseen_spread(fit: Fit, pace_variance: float) -> float:
+    """The mean square of a spread that the records did not show, if up to a half is as likely."""
+    spreads = np.geomspace(0.005, 0.5, 15)
+    with np.errstate(all="ignore"):
+        found = [log_likelihoods(replace(fit.model, unit_spread=s), fit.paths) for s in spreads]
+    gains = np.nan_to_num(np.sum(found, axis=1) - fit.log_likelihood, nan=-np.inf)
+    # The mean pace was fitted to the same units, which hides one unit's worth of their scatter.
+    gains += np.log1p(spreads**2 / fit.paths.lives / pace_variance) / 2
+    return float(softmax(gains + np.log(spreads)) @ spreads**2)
 
 
 def doubt_axes(fit: Fit) -> Array:

@@ -47,7 +47,7 @@ class Scale:
         return np.exp((self.power - 1) * np.log1p(self._on_curve(rise) / self.pivot))
 
     def _on_curve(self, rise: Values) -> Array:
-        return np.clip(rise, -min(self.pivot, self.reach) / 2, self.reach)
+        return np.minimum(np.maximum(rise, -min(self.pivot, self.reach) / 2), self.reach)
 
     def _curve(self, rise: Array) -> Array:
         return self.pivot * boxcox1p(rise / self.pivot, self.power)

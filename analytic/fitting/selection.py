@@ -14,6 +14,7 @@ from analytic.fitting.model import (
     FEATURES,
     LAWS,
     SPREAD,
+    START,
     START_SPREAD,
     Form,
     Model,
@@ -27,6 +28,7 @@ PRICE, _PRICE_OF_SPREAD = 3.0, 2.0
 #: The most rises on which models are compared, where only plain laws are, and in the final fit.
 _COMPARED, _COMPARED_IF_PLAIN, _FITTED = 2_000, 20_000, 100_000
 _FAR_APART, _FEWEST_FAR_APART = 4, 40
+_SLIGHT_START = 0.05  # of the usual last level
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def select(paths: Paths, law: Form | None, allowed: Collection[str]) -> Selectio
             coarse = _Search(far_apart, law, allowed).plausible()
             return Selection(search.ranking(), (*coarse[:2], *plausible), persistent=True)
     if plausible and compared is not paths:
-        plausible[0] = _on_all(plausible[0], paths, compared if free else None)
+        plausible[0] = _on_all(plausible[0], paths, law, compared if free else None)
     return Selection(search.ranking(), tuple(plausible))
 
 
@@ -86,13 +88,17 @@ def _far_apart(paths: Paths) -> Paths:
     return paths.thinned(max(_FAR_APART, _FEWEST_FAR_APART // paths.lives))
 
 
-def _on_all(fit: Fit, paths: Paths, check: Paths | None) -> Fit:
+def _on_all(fit: Fit, paths: Paths, law: Form | None, check: Paths | None) -> Fit:
     """The same form fitted to more of the rises, unless they are too close to speak of a life."""
     quick = not (fit.form.features or paths.resolution)
     more = paths if quick else paths.sampled(_FITTED)
     if why_not(fit.form, more):
         return fit
     again = fit_form(fit.form, more, near=fit)
+    for feature in sorted(fit.form.features - (law.features if law else set())):
+        simpler = again.form.toggled(feature)
+        if again.is_slight(feature) and not why_not(simpler, more):  # a chance of the sample
+            again = max(again, fit_form(simpler, more, near=again), key=merit)
     return fit if check and _scatters_more_later(again.model, check) else again
 
 
@@ -113,6 +119,7 @@ class _Search:
         self.paths, self.law = paths, law
         self.free = [each for each in FEATURES if each in allowed and not (law and each in law)]
         self.fits: dict[Form, Fit] = {}
+        self._usual_level = abs(np.median(paths.level[paths.last]))
         for name in LAWS:
             if not why_not(form := Form.named(name), paths):
                 self.fits[form] = fit_form(form, paths)
@@ -148,6 +155,9 @@ class _Search:
         return [best, *(fit for fit in ranked if fit in rivals)]
 
     def _wanted(self, fit: Fit) -> bool:
+        # A gamma likelihood can gain without bound from a start just under the lowest reading.
+        if START in fit.form and abs(fit.model.start) < _SLIGHT_START * self._usual_level:
+            return False
         if self.law is None:
             return True
         added = fit.form.features - self.law.features

@@ -57,11 +57,11 @@ def _verdict(result: Backtest) -> str:
 def _coverage(result: Backtest) -> Iterator[str]:
     forecasts = result.forecasts
     below = [(p, forecasts.share_below(p)) for p in PERCENTILES]
-    known = [f"{percent(share, 0)} before its {p:.0%} point" for p, share in below if share >= 0]
+    known = [f"{percent(share, 0)} (for {p:.0%})" for p, share in below if share >= 0]
     if known:
         yield (
-            f"Of {forecasts.percentile.size:,} forecasts of remaining life, the life ended in "
-            f"{', '.join(known)}."
+            f"In {forecasts.percentile.size:,} forecasts of remaining life, the share of lives "
+            f"that fell short of each percentile was {', '.join(known)}."
         )
     if not math.isnan(result.coverage):
         yield f"So the 80% bands cover {percent(result.coverage, 0)}."

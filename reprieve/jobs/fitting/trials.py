@@ -12,7 +12,7 @@ from analytic import Plan, plan
 from analytic.fitting.estimation import Fit
 from analytic.fitting.failures import Failures, explain_failures
 from analytic.fitting.judgement import RISKY, Replay, replay
-from analytic.fitting.model import EXPONENT, Model
+from analytic.fitting.model import EXPONENT, SPREAD, Model
 from analytic.fitting.prediction import for_an_item, with_doubt
 from analytic.fitting.replay import best_fixed_age
 from analytic.fitting.selection import Selection
@@ -86,7 +86,7 @@ class Study:
         if isinstance(fit, Fit) and threshold is not None:
             if not threshold > model.start:
                 raise threshold_error(self.evidence.gauge(model), self.request.threshold)
-            doubted = with_doubt(fit, threshold)
+            doubted = with_doubt(fit, threshold, may_differ=SPREAD in self.request.features)
             doubted = doubted.scattered(widened) if widened > 1 else doubted
             model = for_an_item(doubted, self.evidence.paths, threshold)
         return Equipment(model, self.failures, self.evidence.gauge(model))

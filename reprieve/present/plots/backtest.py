@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from reprieve.formatting import labelled
 from reprieve.jobs.backtest import Backtest, Fold
+from reprieve.present.plots.fit import OVER_LINES
 from reprieve.present.plots.style import SERIES_COLOURS, figure
 
 _MOST_PATHS = 120
@@ -32,7 +33,9 @@ def draw_backtest(result: Backtest, ax: Any) -> None:
     ax.set(xlabel=labelled("Age", gauge.time), title="Held-out lives under the plan")
     ax.set_ylabel(labelled("Reading", gauge.wear) if result.has_readings else "Life, by its rank")
     named = {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-    ax.legend(named.values(), named, loc="lower left" if gauge.falls else "upper left")
+    ax.legend(
+        named.values(), named, loc="lower left" if gauge.falls else "upper left", **OVER_LINES
+    )
 
 
 def _draw_fold(result: Backtest, fold: Fold, ax: Any, most: int) -> None:

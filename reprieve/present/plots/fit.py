@@ -18,6 +18,8 @@ from reprieve.jobs.fit import FittedRecords
 from reprieve.present.plots.style import SERIES_COLOURS, figure
 
 _MOST_PATHS, _MOST_POINTS, _MOST_KINDS = 150, 2_000, 8
+#: For a legend that the threshold's line may run through.
+OVER_LINES = {"frameon": True, "framealpha": 0.95, "edgecolor": "none"}
 _COLOUR, _RECORDS, _FAILURE = SERIES_COLOURS[0], "#444444", SERIES_COLOURS[3]
 
 
@@ -115,7 +117,7 @@ def _draw_paths(fitted: FittedRecords, ax: Any, threshold: float | None) -> None
         ax.fill_between(ages, *band, color=_COLOUR, alpha=alpha, linewidth=0, label=label)
     ax.plot(ages, _band_edge(fitted, 0.5, ages), color=_COLOUR, label="fitted median")
     ax.set_title(f"Records and {fitted.best.name}")
-    ax.legend(loc="lower left" if units.falls else "upper left")
+    ax.legend(loc="lower left" if units.falls else "upper left", **OVER_LINES)
 
 
 def _draw_scores(fitted: FittedRecords, ax: Any) -> None:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -29,6 +31,7 @@ def test_the_true_law_is_chosen(name):
     assert [fit.aic for fit in found.fits] == sorted(fit.aic for fit in found.fits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRUTHS)
 def test_intervals_cover_the_true_parameters(name):
     truth, form = TRUTHS[name], Form.named(name)
@@ -52,6 +55,11 @@ def test_spread_error_and_exponent_are_recovered_together(name, wear):
     for key, (_, high) in fit.intervals.items():  # within 4.4 standard errors
         value = fit.parameters[key]
         assert abs(np.log(truth[key] / value)) < 2.25 * np.log(high / value), key
+
+
+def test_a_start_just_under_the_lowest_reading_is_not_believed():
+    paths = replace(paths_of(drawn(Gamma(0.6, 12), AGES, 30, seed=1)), assumed=True)
+    assert select(paths, Form("gamma"), ["start"]).plausible[0].name == "gamma"
 
 
 def test_rises_that_move_together_are_fitted_further_apart():

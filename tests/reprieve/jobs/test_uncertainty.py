@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from analytic import Gamma, evaluate
+from reprieve import fit_records, plan
+from tests.support import GAMMA, assert_coverage
+from tests.synthetic import drawn
+
+AGES = np.arange(1, 7)
+
+
+def planned(folder, units, seed, policy, resamples):
+    drawn(GAMMA.wear, AGES, units, seed).to_csv(file := folder / "records.csv", index=False)
+    costs = {"replacement_cost": 1, "failure_cost": 5}
+    fit_records(file, "gamma", threshold=1, policy=policy, out=folder / "item.toml", **costs)
+    return plan(folder / "item.toml", bootstrap=resamples, seed=seed)
+
+
+def test_the_intervals_are_those_of_the_printed_table(tmp_path):
+    found = planned(tmp_path, 8, 1, "optimal", 40)
+    own = found.uncertainty.intervals
+    assert own.values["cost_rate"] == pytest.approx(found.printed.cost_rate)
+    # Planned afresh for each resample, the share would hardly move.
+    low, high = own.intervals["failure_share"]
+    assert high > 4 * low
+
+
+@pytest.mark.parametrize(
+    "repeats", [pytest.param(6, marks=pytest.mark.slow), pytest.param(100, marks=pytest.mark.deep)]
+)
+def test_intervals_cover_what_the_table_does_under_the_truth(tmp_path, repeats):
+    plans = [planned(tmp_path, 10, seed, "black-box", 60) for seed in range(repeats)]
+    plans = [each for each in plans if each.uncertainty.intervals]  # a refuted plan has none
+    assert len(plans) >= 0.8 * repeats
+    truths = [
+        vars(own) | {"failure_share": own.failure_share, "black_box_age": 3.662}
+        for own in (evaluate(GAMMA, each.table) for each in plans)
+    ]
+    for name in ("cost_rate", "failure_share", "black_box_age"):
+        ends = [each.uncertainty.intervals.intervals[name] for each in plans]
+        assert_coverage([a <= truth[name] <= b for (a, b), truth in zip(ends, truths, strict=True)])
+
+
+@pytest.mark.slow
+def test_a_fitted_scale_comes_back_with_its_scenario_and_has_intervals(tmp_path):
+    table = drawn(Gamma(20, 120), AGES, 12, seed=2, gauge=lambda wear: 2 * np.exp(2 * wear))
+    table.to_csv(file := tmp_path / "cracks.csv", index=False)
+    costs = {"replacement_cost": 1, "failure_cost": 5, "policy": "optimal", "start": 2}
+    fitted = fit_records(
+        file, "gamma", allow="scale", threshold=14, out=tmp_path / "a.toml", **costs
+    )
+    assert "threshold = 12.0" in (tmp_path / "a.toml").read_text()
+    found = plan(tmp_path / "a.toml", bootstrap=20, seed=1, save=tmp_path / "saved.toml")
+    saved = plan(tmp_path / "saved.toml")
+    assert [found.cost_rate, saved.cost_rate] == pytest.approx([fitted.plan.cost_rate] * 2)
+    assert saved.units.reading(saved.item.threshold) == pytest.approx(14)
+    assert saved.assurance == fitted.verdict.summary
+    low, high = found.uncertainty.intervals.intervals["cost_rate"]
+    assert 0.85 * found.cost_rate < low < found.cost_rate < high < 1.3 * found.cost_rate
