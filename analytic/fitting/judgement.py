@@ -120,7 +120,7 @@ class Replay(Result):
     def joined(cls, parts: Sequence["Replay"], unseen_cost: float = 0.0) -> "Replay":
         """Several plans as one. A fixed age that is tried on other lives has no unseen cost."""
         times = [part.cycles.time.sum() for part in parts]
-        means = (
+        promised_cost_rate, promised_ratio = (
             float(np.average([getattr(part, name) for part in parts], weights=times))
             for name in ("promised_cost_rate", "promised_ratio")
         )
@@ -128,8 +128,9 @@ class Replay(Result):
             Cycles.joined([part.cycles for part in parts]),
             Cycles.joined([part.fixed for part in parts]),
             np.concatenate([part.chances for part in parts]),
-            *means,
-            unseen_cost=unseen_cost,
+            promised_cost_rate,
+            promised_ratio,
+            unseen_cost,
         )
 
 

@@ -141,15 +141,17 @@ class _Search:
         return tuple(sorted(self.fits.values(), key=lambda fit: fit.aic))
 
     def plausible(self) -> list[Fit]:
-        """The best fit, then the best that lacks each of its features, then other laws' best."""
+        """The best fit, and then the best that differs from it in each feature, or in its law."""
         ranked = sorted(filter(self._wanted, self.fits.values()), key=merit, reverse=True)
         if not ranked:
             return []
         best = ranked[0]
-        wants = [lambda form, f=f: f not in form for f in best.form.features]
-        wants += [lambda form, f=f: f in form for f in set(FEATURES) - best.form.features]
-        wants += [lambda form: form.process != best.form.process]
-        rivals = {next((fit for fit in ranked if want(fit.form)), best) for want in wants}
+        differences = [fit.form.features ^ best.form.features for fit in ranked]
+        rivals = {
+            next((fit for fit, own in zip(ranked, differences, strict=True) if each in own), best)
+            for each in FEATURES
+        }
+        rivals.add(next((fit for fit in ranked if fit.form.process != best.form.process), best))
         # One that only adds to the best has been found to add nothing.
         rivals = {fit for fit in rivals if not _extends(fit.form, best.form)}
         return [best, *(fit for fit in ranked if fit in rivals)]

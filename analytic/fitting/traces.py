@@ -102,7 +102,7 @@ def traces_of(model: Model, paths: Paths | None, ends: Lifetimes, traced: Array)
     A unit that failed after its last reading is taken to have gone on at its own pace until then.
     """
     origins = np.zeros(np.sum(~traced))
-    rows = [(np.flatnonzero(~traced), origins, origins, origins)]
+    rows: list[tuple[Array, ...]] = [(np.flatnonzero(~traced), origins, origins, origins)]
     last_age, last_wear, pace = np.zeros(traced.size), np.zeros(traced.size), np.ones(traced.size)
     if paths:
         view, lives = Filter(model, paths), np.flatnonzero(traced)

@@ -46,7 +46,13 @@ def command(
         from reprieve.present.plots.style import check_format, save_figure
 
         check_format(writable_file(plot).suffix.lstrip(".").lower())
-    chosen = {"allow": allow, "by": by, "threshold": threshold, "policy": policy, "money": money}
+    chosen: dict[str, Any] = {
+        "allow": allow,
+        "by": by,
+        "threshold": threshold,
+        "policy": policy,
+        "money": money,
+    }
     settings = {"replacement_cost": None, "failure_cost": None} | costs | operation | limits | hints
     with progress("Back-testing") as update:
         result = backtest(records, process, folds=folds, progress=update, **chosen | settings)

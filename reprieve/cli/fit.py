@@ -49,7 +49,13 @@ def command(
         from reprieve.present.plots.style import check_format, save_figure
 
         check_format(writable_file(figure, default=not plot).suffix.lstrip(".").lower())
-    chosen = {"allow": allow, "by": by, "threshold": threshold, "policy": policy, "money": money}
+    chosen: dict[str, Any] = {
+        "allow": allow,
+        "by": by,
+        "threshold": threshold,
+        "policy": policy,
+        "money": money,
+    }
     fitted = fit_records(records, process, out=out, **chosen | costs | operation | limits | hints)
     if figure:
         save_figure(fit_figure(fitted), figure)

@@ -68,7 +68,8 @@ def verdict_of(section: VerdictSection | None) -> Verdict | None:
     if section is None:
         return None
     one_of("verdict.outcome", section.outcome, OUTCOMES)
-    return Verdict(**section.model_dump() | {"warnings": tuple(section.warnings.splitlines())})
+    keys: dict[str, Any] = dict(section, warnings=tuple(section.warnings.splitlines()))
+    return Verdict(**keys)
 
 
 def fingerprint(part: Item | Policy | DecisionTable) -> str:

@@ -12,7 +12,7 @@ from analytic.fitting.estimation import Fit
 from analytic.fitting.model import Form
 from analytic.fitting.prediction import doubt_axes, for_an_item
 from analytic.fitting.selection import select_again
-from analytic.model import DecisionTable, Item, Policy, Step, whole
+from analytic.model import DecisionTable, Item, Policy, Step, one_of, whole
 from analytic.quadrature import Array
 from reprieve.files.scenario import Kind, Scenario
 from reprieve.files.verdict import REFUTED, UNTESTED, Verdict, fingerprint
@@ -97,7 +97,9 @@ def _fitted_again(scenario: Scenario, kind: Kind) -> FittedRecords:
         request = request_of(None, None, verdict.threshold, Policy(), hints)
         evidence = read_evidence(files, request)
         if scenario.by:
-            evidence = evidence.of_lives(evidence.groups(scenario.by).get(kind.name, False))
+            groups = evidence.groups(scenario.by)
+            one_of(scenario.by, kind.name, groups)
+            evidence = evidence.of_lives(groups[kind.name])
         if evidence.records.lifetimes_only:
             study = study_of(evidence, request)
         else:

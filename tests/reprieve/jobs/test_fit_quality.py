@@ -37,11 +37,12 @@ def fitted(item, gauge, units, seed, ages=AGES):
     """From units that are read until they pass the threshold, or the records end."""
     table = drawn(item.wear, ages, units, seed, item.unit_spread, item.reading_error, gauge.reading)
     threshold = float(gauge.reading(item.threshold))
-    table = table[
-        table.groupby("unit").wear.shift(fill_value=0).groupby(table.unit).cummax() < threshold
-    ]
+    before = table.groupby("unit").wear.shift(fill_value=0)
+    table = table[before.groupby(table.unit).cummax() < threshold]
     costs = {"replacement_cost": item.replacement_cost, "failure_cost": item.failure_cost}
-    return fit_records(table, threshold=threshold, policy="optimal", start=gauge.new or None, **costs)
+    return fit_records(
+        table, threshold=threshold, policy="optimal", start=gauge.new or None, **costs
+    )
 
 
 def under_the_truth(found, item, gauge):
@@ -87,7 +88,7 @@ def test_plain_gamma_records_get_a_plain_law_and_are_not_refuted(repeats):
 
 
 @pytest.mark.deep
-@pytest.mark.parametrize("item", [GAMMA, Item(Gamma(8, 48), 1, 1, 5, unit_spread=0.2)])
+@pytest.mark.parametrize("item", [Item(Gamma(8, 48), 1, 1, 5, unit_spread=0.2), GAMMA])
 def test_with_five_units_the_promised_share_of_failures_holds(item):
     fits = [fitted(item, Units(), 5, seed, AGES[1::2]) for seed in range(60)]
     promised = np.mean([found.plan.failure_share for found in fits])
