@@ -12,6 +12,7 @@ from analytic.quadrature import Array
 
 _EARLIER = 1 - np.array([0.9, 0.7, 0.5, 0.33, 0.2, 0.1, 0.04, 0.012, 0])
 _LATER_SHARES = (0.1, 0.4, 0.8)
+_CLEARLY = 0.02
 _FEW_STEPS = 8  # of a grid of ages, which are quicker tried than searched
 
 
@@ -28,7 +29,20 @@ def best_age(planner: Planner, cost_rate: Callable[[float], float], precision: f
     later = [age for share in _LATER_SHARES if anchor < (age := life.quantile(share))]
     ages = planner.timing.around(np.clip([*(anchor * _EARLIER), *later], earliest, latest))
     scale = min(float(life.spread()), anchor)
-    return least(cost_rate, ages, earliest, precision * scale, planner.timing)
+    cost_rate = cache(cost_rate)
+    start = int(np.abs(ages - 0.8 * anchor).argmin())
+    tried = [*_until_dearer(cost_rate, ages[start:]), *_until_dearer(cost_rate, ages[start::-1])]
+    return least(cost_rate, np.unique(tried), earliest, precision * scale, planner.timing)
+
+
+def _until_dearer(cost_rate: Callable[[float], float], ages: Array) -> Array:
+    """The ages in turn, up to one that costs clearly more than an earlier one."""
+    rates = []
+    for age in ages:
+        rates.append(cost_rate(age))
+        if rates[-1] > (1 + _CLEARLY) * min(rates):
+            break
+    return ages[: len(rates)]
 
 
 def least(
