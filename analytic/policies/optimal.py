@@ -16,7 +16,7 @@ _SEARCH_BANDS, _FINAL_BANDS, _BLURRED_BANDS = 36, 200, 120
 
 def optimal(planner: Planner) -> DecisionTable:
     """The best inspection age, wait for each reading and age after a miss, or no inspection."""
-    age = best_age(planner, lambda age: _Once(planner, age, _SEARCH_BANDS).rate, precision=4e-3)
+    age = best_age(planner, lambda age: _Once(planner, age, _SEARCH_BANDS).rate, precision=2e-3)
     bands = _BLURRED_BANDS if planner.item.reading_error else _FINAL_BANDS
     table = _Once(planner, age, bands).table()
     return table if planner.policy.inspect_at else planner.if_worth_it(table)

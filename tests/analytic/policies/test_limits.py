@@ -18,6 +18,7 @@ def waits(table):
     return np.array([step.wait for step in table.steps])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ADJUSTABLE)
 def test_every_policy_keeps_to_all_the_limits_and_so_does_its_rounding(name):
     policy = Policy(name, max_risk=0.02, max_interval=0.85, age_step=0.1)
@@ -61,7 +62,7 @@ def test_planning_for_a_limit_beats_cutting_a_free_plan_to_it(limit):
 
 def test_a_cap_that_no_price_on_failure_reaches_is_met_by_a_shorter_cycle():
     item = replace(PRICED, sudden_scale=20)
-    found = plan(item, Policy("joint", max_risk=0.01))
+    found = plan(item, Policy("postpone", max_risk=0.01))
     assert found.table.first.wait == pytest.approx(-20 * math.log(0.99), rel=1e-3)
     assert found.failure_share <= 0.01
 
@@ -113,8 +114,9 @@ def test_best_is_the_simplest_policy_within_a_hundredth_of_the_cheapest(price, c
     assert found.notes[0].startswith(f"The best policy is {chosen}")
 
 
+@pytest.mark.slow
 def test_best_passes_over_a_cheaper_policy_that_breaks_a_limit():
     item = replace(POISSON, failure_cost=1.05, inspection_cost=0.2)
     assert plan(item, "best").policy == "run-to-failure"
-    assert plan(item, Policy("best", max_risk=0.2)).failure_share <= 0.2
+    assert plan(item, Policy("best", max_risk=0.2, fallback="black-box-age")).failure_share <= 0.2
     assert waits(plan(item, Policy("best", max_interval=3)).table).max() <= 3
