@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analytic.model import Ending
-from analytic.model.result import frame
+from analytic.model import Ending, frame
 from simulator.estimates import Estimate, Simulation
 from simulator.replications.figures import Figures, mean_of
 from simulator.replications.outcomes import CAUSES, COSTS, PER_PERIOD

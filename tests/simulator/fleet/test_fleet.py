@@ -22,10 +22,9 @@ from analytic import (
     periodic,
     plan,
 )
-from simulator import simulate_fleet
+from simulator import Position, simulate_fleet
 from simulator.fleet import engines
 from simulator.fleet import run as run_module
-from simulator.fleet.position import Position
 from simulator.fleet.queues import FAILED, Line
 from tests.support import (
     GAMMA,
