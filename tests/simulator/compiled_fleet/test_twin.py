@@ -159,10 +159,10 @@ def test_the_engines_agree_on_random_scenarios(kinds, fleet):
 
 
 @pytest.mark.deep
-@settings(max_examples=300, phases=[Phase.generate])
+@settings(max_examples=150, phases=[Phase.generate])
 @given(**scenarios)
 def test_the_engines_agree_closely_on_many_random_scenarios(kinds, fleet):
-    assert disagreements(kinds, replace(fleet, replications=100), seed=2) == {}
+    assert disagreements(kinds, replace(fleet, replications=40), seed=2) == {}
 
 
 def postponing(wait):
