@@ -53,7 +53,7 @@ class Readings:
         """About this many bands over the usual readings, and more on the way to the threshold."""
         life, margin = self.life, 3 * self.error
         low, high = self._usual()
-        high = min(high + margin, below)
+        high = min(min(high, life.ceiling) + margin, below)
         grid = np.linspace(min(low - margin, high), high, 400)
         # Bands are spread half by width and half by how often they are read.
         place = np.linspace(0, 1, grid.size) + self._share_below(grid)

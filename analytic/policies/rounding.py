@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from analytic.costing.timing import Timing
+from analytic.costing.walk import BeyondFormulasError
 from analytic.life.lifetime import Lifetime
 from analytic.life.random_threshold import lifetime
 from analytic.model import DecisionTable, Item, Policy, Rule, Step, whole
@@ -15,25 +17,27 @@ from analytic.policies.planner import evaluated
 from analytic.policies.regret import Regret, regrets
 from analytic.quadrature import Array
 
+_USUAL_BANDS, _MOST_EXTRA = (7, 10, 14, 20), 1.01
 _PRICE_RISES, _HALVINGS = 8, 3
 
 
 def rounded(
-    item: Item, table: DecisionTable, bands: int = 7, policy: Policy | None = None
+    item: Item, table: DecisionTable, bands: int | None = None, policy: Policy | None = None
 ) -> DecisionTable:
     """A table like this one, with round numbers and at most so many bands in each rule.
 
-    It keeps to those limits of the `policy` that the table meets; if no rounding can, it is the
-    table itself. `evaluate` it to see what the rounding costs.
+    By default that is seven, or up to twenty if fewer would cost over 1% more. It keeps to those
+    limits of the `policy` that the table meets; if no rounding can, it is the table itself.
+    `evaluate` it to see what the rounding costs.
     """
-    whole("bands", bands, 2, 100)
+    counts = _USUAL_BANDS if bands is None else (whole("bands", bands, 2, 100),)
     life, policy = lifetime(item), policy or Policy()
     digits = _Digits(life, table, policy)
     tidy = _rewritten(table, digits.step)
     fine = any(len(rule.steps) > 2 for rule in tidy.rules)
     losses = regrets(life, tidy) if fine else {}
 
-    def coarse(risk_price: float) -> DecisionTable:
+    def coarse(bands: int, risk_price: float) -> DecisionTable:
         layouts = {
             (rule.edges, rule.steps): _coarsened(rule, regret, bands, risk_price)
             for rule, regret in losses.items()
@@ -44,10 +48,23 @@ def rounded(
         )
         return _pruned(DecisionTable(tidy.first, tuple(rules)))
 
-    if policy.max_risk is None:
-        return coarse(0.0)
-    cap = max(policy.max_risk, evaluated(item, table).failure_share)
-    return _within_risk(item, coarse, cap) or table
+    def within_limits(bands: int) -> DecisionTable:
+        if policy.max_risk is None:
+            return coarse(bands, 0.0)
+        cap = max(policy.max_risk, evaluated(item, table).failure_share)
+        return _within_risk(item, partial(coarse, bands), cap) or table
+
+    for count in counts[:-1]:
+        if _cheap_enough(item, found := within_limits(count), table):
+            return found
+    return within_limits(counts[-1])
+
+
+def _cheap_enough(item: Item, coarse: DecisionTable, fine: DecisionTable) -> bool:
+    try:
+        return evaluated(item, coarse).cost_rate <= _MOST_EXTRA * evaluated(item, fine).cost_rate
+    except BeyondFormulasError:  # there is then no cost to judge by
+        return True
 
 
 class _Digits:

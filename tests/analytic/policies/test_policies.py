@@ -12,6 +12,7 @@ from analytic import (
     DecisionTable,
     Gamma,
     Item,
+    Poisson,
     Policy,
     Rule,
     Step,
@@ -162,6 +163,19 @@ def test_sequential_gains_from_knowing_the_age_of_units_that_differ():
     simpler = min(plan(item, name).cost_rate for name in ("optimal", "periodic"))
     assert continuous_monitoring(item).cost_rate < found.cost_rate < 0.95 * simpler
     assert evaluate(item, rounded(item, found.table)).cost_rate < 1.01 * found.cost_rate
+
+
+def test_rounding_takes_more_bands_where_seven_would_cost_too_much():
+    item = Item(Gamma(300, 300), 1, 1, 5, unit_spread=0.25)
+    found = plan(item, "optimal")
+    seven, usual = (evaluate(item, rounded(item, found.table, bands)) for bands in (7, None))
+    assert usual.cost_rate < 1.02 * found.cost_rate < seven.cost_rate
+
+
+def test_an_inspection_that_no_item_lives_to_see_is_passed_over():
+    changes = {"inspection_cost": 0.5, "hidden_failures": True, "downtime_cost": 1e5}
+    found = plan(Item(Poisson(1e5), 1e5, 1, 9, **changes), Policy("optimal", fallback="retry"))
+    assert found.inspect_at is None
 
 
 def test_a_plan_shows_itself_in_brief_and_as_a_table():
