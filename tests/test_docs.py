@@ -7,6 +7,7 @@ line after a command must be a line of its output. A `pycon` block is a doctest.
 import ast
 import doctest
 import json
+import pkgutil
 import re
 from pathlib import Path
 
@@ -28,6 +29,7 @@ def pages_with(marker):
     return pytest.mark.parametrize("page", chosen, ids=lambda page: str(page.relative_to(ROOT)))
 
 
+@pytest.mark.slow
 @pages_with("```console")
 def test_commands(page, reprieve):
     for language, block in re.findall(r"```(toml|console)\n(.*?)```", text_of(page), re.DOTALL):
@@ -43,8 +45,10 @@ def test_commands(page, reprieve):
                 assert line.split() in printed, result.out
 
 
+@pytest.mark.slow
 @pages_with("```pycon")
-def test_python(page):
+def test_python(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     outcome = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert (outcome.failed, outcome.attempted > 0) == (0, True)
 
@@ -107,3 +111,12 @@ def test_the_headline_tables_are_the_results():
         assert f"| `{policy}` | {own.iloc[0]:.1%} | {own.iloc[1]:.1%} |" in text_of(
             "results/README.md"
         )
+
+
+def test_each_equation_names_a_function_and_a_test_that_exist():
+    rows = re.findall(r"\| `([\w.]+)` \| `(\w+)` \|", text_of("docs/background/equations.md"))
+    tests = "".join(map(text_of, ROOT.glob("tests/analytic/**/*.py")))
+    assert len(rows) == text_of("docs/background/equations.md").count("\n| (")
+    for function, test in rows:
+        assert callable(pkgutil.resolve_name(f"analytic.{function}"))
+        assert f"def {test}(" in tests
