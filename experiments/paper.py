@@ -154,7 +154,7 @@ class _Figures:
         group, fleet = Group(item, planned.table, 100), Fleet(replications=1)
         runs += [
             simulate_fleet(group, fleet, cycles=int(1.4 * cycles), seed=self.seed())
-            for cycles in lengths[:8]
+            for cycles in lengths[:6]
         ]
         columns = ["engine", "cycles", "formula", "simulated", "simulated_low", "simulated_high"]
         return pd.DataFrame(

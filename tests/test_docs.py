@@ -4,7 +4,6 @@ A `toml` block that starts with a file's name is written to that file. In a `con
 line after a command must be a line of its output. A `pycon` block is a doctest.
 """
 
-import ast
 import doctest
 import json
 import pkgutil
@@ -74,8 +73,7 @@ def test_links(page):
 
 @pytest.mark.parametrize("package", ["analytic", "simulator", "reprieve"])
 def test_every_public_name_loads_and_is_documented(package):
-    for statement in ast.parse(text_of(f"{package}/__init__.pyi")).body:
-        name = statement.names[0].name
+    for name in __import__(package).__all__:
         assert callable(getattr(__import__(package), name))
         assert f"`{name}`" in text_of("docs/reference/python.md")
 

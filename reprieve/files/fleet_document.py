@@ -25,7 +25,8 @@ def fleet_document(scenario: Scenario, folder: Path) -> Document:
         document["kinds"] = kinds
     else:  # a scenario with no list of kinds keeps these in its fleet
         own = {"items": kinds[0].pop("count"), **{k: kinds[0].pop(k) for k in ("ages", "wear")}}
-        document["fleet"] = document.get("fleet", {}) | own
+        if scenario.fleet:
+            document["fleet"] |= own
         document |= kinds[0] | {"name": scenario.name or None}
     if scenario.records:
         document["records"] = _relative(scenario.records, folder)

@@ -132,7 +132,10 @@ def _fleet(found: Assessment) -> dict[str, Any]:
 def _records(found: Assessment) -> dict[str, Any]:
     known = found.plan.uncertainty
     fitted, intervals = (known.fitted, known.intervals) if known else (None, None)
-    parts: dict[str, Any] = {"intervals": intervals, "fit": fitted and list(fit.describe_fit(fitted))}
+    parts: dict[str, Any] = {
+        "intervals": intervals,
+        "fit": fitted and list(fit.describe_fit(fitted)),
+    }
     if intervals:
         own = {name: value for name, value in intervals.values.items() if name in _OF_THE_TABLE}
         rows = uncertainty.interval_rows(replace(intervals, values=own), found.plan.units)
@@ -147,7 +150,7 @@ def _inputs(found: Assessment) -> Table:
     if not found.kind.item.sudden_scale:
         del document["item"]["sudden_shape"]
     rows = [
-        (f"{section}.{key}", str(value) if isinstance(value, str | bool) else f"{value:.7g}")
+        (f"{section}.{key}", _spelt(value))
         for section in ("item", "costs", "inspection", "policy", "units", "gauge")
         for key, value in document.get(section, {}).items()
         if value or key == "availability"  # any other key that is left out is zero, or off
@@ -155,3 +158,9 @@ def _inputs(found: Assessment) -> Table:
     if records := found.scenario.records:
         rows.append(("records.file", records["file"].name))
     return Table(("Key", "Value"), rows, text_columns=2)
+
+
+def _spelt(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_spelt(each)}" for key, each in value.items())
+    return str(value) if isinstance(value, str | bool) else f"{value:.7g}"

@@ -116,10 +116,15 @@ def test_a_real_fleet_has_no_formula_and_writes_its_log_and_figures(reprieve, tm
     line = f"simulate offshore --replications 2 --horizon 200 --seed 1 --log {log}"
     found = reprieve(line, "--json", *["--out", "figures"] * log.endswith("csv")).json
     assert (found["engine"], found["analytic_cost_rate"]) == ("fleet", None)
-    assert found["cost_rate"] > found["unconstrained_cost_rate"] > 0
     events = pd.read_csv(log) if log.endswith("csv") else pd.read_parquet(log)
     assert events.groupby("kind").item.nunique().to_dict() == {"pump": 24, "valve": 40}
     assert len(list(tmp_path.glob("figures/*"))) == 6 * log.endswith("csv")
+
+
+def test_queues_cost_more_than_the_unconstrained_rate(reprieve):
+    found = reprieve("simulate offshore --engine compiled-fleet --seed 1 --json").json
+    assert found["engine"] == "compiled-fleet"
+    assert found["ci"][0] > found["unconstrained_cost_rate"] > 0
 
 
 def test_a_real_fleets_formula_is_named_as_unconstrained(reprieve):
@@ -132,8 +137,8 @@ def test_compare_ranks_every_policy_under_the_floor(reprieve, tmp_path):
         "--format svg"
     ).json
     names = [row["policy"] for row in found["policies"]]
-    assert (names[:4], names[-2:]) == (
-        ["sequential", "optimal", "joint", "tuned"],
+    assert (names[:5], names[-2:]) == (
+        ["sequential", "periodic", "optimal", "joint", "tuned"],
         ["black-box", "run-to-failure"],
     )
     assert found["floor"] == pytest.approx(5 / 9)
