@@ -3,6 +3,7 @@
 import copy
 import json
 import tomllib
+from collections import Counter
 from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
@@ -46,7 +47,8 @@ def read_document(source: str | Path) -> Document:
     content = read_bytes(locate(source), MAX_BYTES)
     try:
         text = decode(content).replace("\r\n", "\n").replace("\r", "\n")
-        document = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
+        is_json = text.lstrip().startswith("{")
+        document = json.loads(text, object_pairs_hook=_once) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{source} is not valid TOML or JSON: {error}") from None
     version = document.get("format")
@@ -55,6 +57,14 @@ def read_document(source: str | Path) -> Document:
     if version != FORMAT:
         raise ValueError(f"{source}: format is {version!r}, and this release reads format {FORMAT}")
     return document
+
+
+def _once(pairs: list[tuple[str, Any]]) -> Document:
+    """JSON would keep only the last of two values for a key."""
+    for key, times in Counter(key for key, _ in pairs).items():
+        if times > 1:
+            raise ValueError(f"the key {key!r} is given {times} times")
+    return dict(pairs)
 
 
 def _without_none(value: Any) -> Any:

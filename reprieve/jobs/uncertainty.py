@@ -1,17 +1,19 @@
 """How sure a plan is: what its table would do if the fit were off by as much as it may be."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
+from scipy.special import expit, logit
 
 from analytic import Plan, evaluate, plan
 from analytic.fitting.estimation import Fit
 from analytic.fitting.model import Form
 from analytic.fitting.prediction import doubt_axes, for_an_item
 from analytic.fitting.selection import select_again
+from analytic.fitting.surface import at_each
 from analytic.model import DecisionTable, Item, Policy, Step, one_of, whole
 from analytic.quadrature import Array
 from reprieve.files.scenario import Kind, Scenario
@@ -131,26 +133,36 @@ class _Doubt:
     ) -> None:
         self.fitted, self.kind, self.planned, self.table = fitted, kind, planned, table
         self.axes = doubt_axes(fitted.best) if isinstance(fitted.best, Fit) else np.empty((0, 0))
-        self.size = _FAILURE_SCORES + len(self.axes)
+        failures = fitted.study.failures
+        sudden, worn_out = bool(failures.sudden), bool(failures.worn_out)
+        self.in_doubt = np.array([sudden, sudden, worn_out, worn_out, *[True] * len(self.axes)])
+        self.size = int(self.in_doubt.sum())
 
     def intervals(self, resamples: int, seed: int, progress: Progress | None) -> PlanIntervals:
         """Cost the table for each resample, and plan again along two directions only."""
-        drawn, samples = [], []
-        for scores in np.random.default_rng(seed).normal(size=(resamples, self.size)):
-            with suppress(ValueError):  # past a limit of the model
-                samples.append(self._figures(*self._item_at(scores)))
-                drawn.append(scores)
-            if progress:
-                progress(len(drawn) / resamples)
-        values = self._figures(self.planned.item, self.fitted.units)
-        intervals = {name: _middle([each[name] for each in samples]) for name in values}
-        settings = _settings(self.planned, self.fitted.units, self.fitted.units)
-        intervals |= self._setting_intervals(settings, _telling_directions(drawn, samples))
-        return PlanIntervals(values | settings, intervals, len(samples), seed)
+        drawn, done = np.random.default_rng(seed).normal(size=(resamples, self.size)), count(1)
 
-    def _item_at(self, scores: Array) -> tuple[Item, Units]:
+        def logs_at(scores: Array) -> Array:
+            if progress:
+                progress(min(next(done) / resamples, 1))
+            try:
+                return self._logs(*self._item_at(scores))
+            except ValueError:  # past a limit of the model
+                return np.full(3, math.nan)
+
+        logs = at_each(logs_at, drawn)
+        kept = np.isfinite(logs).all(axis=1)
+        own = _figures(self._logs(self.planned.item, self.fitted.units))
+        values = {name: float(value) for name, value in own.items()}
+        intervals = {name: _middle(each) for name, each in _figures(logs[kept].T).items()}
+        settings = _settings(self.planned, self.fitted.units, self.fitted.units)
+        intervals |= self._setting_intervals(settings, _telling_directions(drawn[kept], logs[kept]))
+        return PlanIntervals(values | settings, intervals, int(kept.sum()), seed)
+
+    def _item_at(self, point: Array) -> tuple[Item, Units]:
         """An item and its gauge, with what the records do not speak of as in the scenario."""
-        fitted, item = self.fitted, self.kind.item
+        fitted, item, scores = self.fitted, self.kind.item, np.zeros(self.in_doubt.size)
+        scores[self.in_doubt] = point
         failures = fitted.study.failures.moved(scores)
         if not isinstance(fit := fitted.best, Fit):
             sudden: Any = failures.sudden
@@ -165,13 +177,12 @@ class _Doubt:
         known = Equipment(model, replace(failures, threshold=level, worn_out=0), units).fields()
         return replace(item, wear=model.wear, **known), units
 
-    def _figures(self, item: Item, units: Units) -> dict[str, float]:
-        """Of the recommended table, and of the fixed age that it was set against."""
-        table = regauged(self.table, self.fitted.units, units)
-        own = evaluate(item, table)
-        fixed = evaluate(item, DecisionTable(Step(self.planned.black_box.age))).cost_rate
-        saving = 1 - own.cost_rate / fixed if fixed else 0.0
-        return {"cost_rate": own.cost_rate, "saving": saving, "failure_share": own.failure_share}
+    def _logs(self, item: Item, units: Units) -> Array:
+        """Of the table's odds of failure, its cost rate, and that over the fixed age's."""
+        own = evaluate(item, regauged(self.table, self.fitted.units, units))
+        fixed = evaluate(item, DecisionTable(Step(self.planned.black_box.age)))
+        cost, blind = np.log(np.maximum([own.cost_rate, fixed.cost_rate], 1e-300))
+        return np.array([logit(np.clip(own.failure_share, 1e-15, 1 - 1e-15)), cost, cost - blind])
 
     def _setting_intervals(
         self, values: dict[str, float], directions: Array
@@ -204,13 +215,17 @@ class _Doubt:
         return own
 
 
-def _telling_directions(drawn: list[Array], samples: list[dict[str, float]]) -> Array:
+def _figures(logs: Array) -> dict[str, Array]:
+    odds, cost, ratio = logs
+    return {"cost_rate": np.exp(cost), "saving": -np.expm1(ratio), "failure_share": expit(odds)}
+
+
+def _telling_directions(drawn: Array, logs: Array) -> Array:
     """Two unit steps at right angles, which span how risk and cost depend on the fit."""
-    if len(drawn) < _FEWEST_RESAMPLES / 2:
-        return np.empty((0, 0))
-    figures = np.log([[s["failure_share"] + 1e-12, s["cost_rate"] + 1e-300] for s in samples])
-    slopes = np.linalg.lstsq(np.column_stack([drawn, np.ones(len(drawn))]), figures)[0][:-1]
-    return np.linalg.qr(slopes)[0].T
+    if len(drawn) <= drawn.shape[1]:
+        return drawn[:0]
+    slopes = np.linalg.lstsq(np.column_stack([drawn, np.ones(len(drawn))]), logs[:, :2])[0]
+    return np.linalg.qr(slopes[:-1])[0].T
 
 
 def _settings(planned: Plan, own: Units, wanted: Units) -> dict[str, float]:
@@ -235,6 +250,6 @@ def regauged(table: DecisionTable, own: Units, other: Units) -> DecisionTable:
     return replace(table, rules=tuple(rules))
 
 
-def _middle(values: list[float]) -> tuple[float, float]:
-    low, high = np.quantile(values or [math.nan], [0.025, 0.975], method="inverted_cdf").tolist()
+def _middle(values: Array) -> tuple[float, float]:
+    low, high = np.quantile(values if values.size else math.nan, [0.025, 0.975]).tolist()
     return low, high

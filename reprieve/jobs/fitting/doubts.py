@@ -78,6 +78,12 @@ def reach_warnings(evidence: Evidence, units: Units, plan: Plan) -> Iterator[str
         yield _too_far("keeps items to an age of about", kept, oldest, units.time)
     if evidence.records.lifetimes_only:
         return
+    earliest = evidence.paths.age[evidence.paths.later].min()
+    if plan.inspect_at and _FAR * plan.inspect_at < earliest:
+        yield (
+            f"The plan inspects at an age of {amount(plan.inspect_at, units.time, 3)}, and no unit "
+            f"was read before {number(earliest, 3)}, so what it will find is the law's guess."
+        )
     readings = evidence.rows["reading"]
     worst = readings.min() if units.falls else readings.max()
     threshold = units.reading(plan.item.threshold)

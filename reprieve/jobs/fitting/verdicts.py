@@ -58,7 +58,10 @@ def tally(judged: Replay) -> str:
         f"along {judged.units:,} recorded lives it has {judged.failures:,} "
         f"failure{'s' * (judged.failures != 1)} against {promised} promised"
     )
-    cost = f"{failures}, and costs {number(judged.cost_rate, 3)} against"
     if judged.flaw == WASTEFUL:
-        return f"{cost} {number(judged.fixed.cost_rate, 3)} for a fixed age"
-    return f"{cost} {number(judged.promised_cost_rate, 3)}"
+        ratio = judged.cost_rate / judged.fixed.cost_rate
+        return f"{failures}, and costs {number(ratio, 2)} times as much as a fixed age"
+    if judged.unfinished > judged.units / 4 or not judged.promised_cost_rate:
+        return failures  # the cost of what was seen is then no match for the long run's
+    share = percent(judged.cost_rate / judged.promised_cost_rate, 0)
+    return f"{failures}, and costs {share} of what was promised"

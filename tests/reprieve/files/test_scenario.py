@@ -93,3 +93,9 @@ def test_a_code_page_that_would_garble_names_is_refused(tmp_path):
     (tmp_path / "mine.toml").write_bytes(GYRO.replace("Gyro", "Гироскоп").encode("cp1251"))
     with pytest.raises(ValueError, match="save it as UTF-8"):
         load_scenario(tmp_path / "mine.toml")
+
+
+def test_a_key_that_is_given_twice_in_json_is_refused(tmp_path):
+    (tmp_path / "twice.json").write_text('{"format": 1, "costs": {"failure": 5, "failure": 9}}')
+    with pytest.raises(ValueError, match="'failure' is given 2 times"):
+        load_scenario(tmp_path / "twice.json")

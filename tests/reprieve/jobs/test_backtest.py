@@ -18,6 +18,7 @@ PUBLIC = {
 }
 
 
+@pytest.mark.slow
 def test_each_fold_is_a_fit_without_its_units_followed_by_hand():
     table = drawn(Gamma(2, 12), np.arange(1, 17), 12, seed=1)
     table = table.assign(unit=table.unit + 10)  # names are sorted as text
@@ -37,6 +38,7 @@ def test_each_fold_is_a_fit_without_its_units_followed_by_hand():
     assert (found.replay.units, found.replay.failures) == (12, costs.count(5))
 
 
+@pytest.mark.slow
 def test_the_command_refutes_a_law_that_does_not_fit(reprieve, tmp_path):
     line = "backtest --process gamma-power --threshold 5 --replacement-cost 1 --failure-cost 5"
     source = CASES / "level-driven.csv"

@@ -6,8 +6,15 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from analytic import Gamma
+from analytic.fitting.estimation import fit_form
+from analytic.fitting.model import Form
 from reprieve import fit_records, load_scenario, plan
 from reprieve.jobs.backtest import backtest
+from reprieve.jobs.fitting.evidence import read_evidence
+from reprieve.jobs.fitting.request import request_of
+from reprieve.jobs.fitting.trials import Study
+from reprieve.jobs.fitting.verdicts import verdict_on
+from reprieve.units import Units
 from tests.support import CASES
 from tests.synthetic import drawn
 
@@ -33,6 +40,7 @@ def test_a_fast_unit_is_due_before_it_fails(reprieve):
     assert unit["due_age"] < 12 / 1.8
 
 
+@pytest.mark.slow
 def test_reading_error_is_not_taken_for_wear():
     found = fit_records(CASES / "noise.csv", threshold=10, **COSTS)
     assert found.best.parameters["reading_error"] == pytest.approx(1, rel=0.15)
@@ -50,6 +58,7 @@ def test_one_small_dip_hardly_changes_the_plan(process):
     assert "in row 3 the reading of unit U0 goes backwards" in " ".join(dipped.warnings)
 
 
+@pytest.mark.slow
 def test_failures_far_below_the_threshold_are_planned_for(reprieve):
     found = reprieve(f"fit --threshold 10 {FLAGS} --json", CASES / "failures.csv").json
     assert (found["replay"]["failures"], found["replay"]["refuted"]) == (4, False)
@@ -134,13 +143,18 @@ def test_a_refuted_plan_falls_back_to_a_fixed_age_and_says_so_everywhere(repriev
         assert ("The policy changed" in " ".join(warnings)) == ("optimal" in line)
 
 
-def test_a_model_that_is_refuted_gives_way_to_one_that_holds():
-    source = CASES / "level-driven.csv"
-    found = fit_records(source, "gamma-power", allow="error", threshold=5, **COSTS)
-    assert found.choice.trials[0].replay.refuted
-    assert (found.verdict.outcome, found.verdict.widened > 1) == ("holds", True)
-    assert found.replay.failures < found.choice.trials[0].replay.failures
-    assert "was refuted as too risky" in found.verdict.summary
+@pytest.mark.slow
+@pytest.mark.parametrize("rivals", [["gamma+scale"], []])
+def test_a_model_that_is_refuted_gives_way_to_a_rival_or_to_more_scatter(rivals):
+    request = request_of(None, None, 5, "optimal", {"replacement_cost": 1, "failure_cost": 5})
+    evidence = read_evidence(CASES / "level-driven.csv", request)
+    fits = [fit_form(Form.named(name), evidence.paths) for name in ("gamma-power", *rivals)]
+    choice = Study(evidence, request, tuple(fits)).choose()
+    first, chosen = choice.trials[0], choice.chosen
+    assert (first.replay.refuted, chosen.replay.refuted, choice.fixed_age) == (True, False, None)
+    assert chosen.replay.cost_rate < first.replay.cost_rate / 1.5
+    assert chosen.widened > 1 or chosen.fit.name in rivals
+    assert "was refuted as too risky" in verdict_on(choice, Units()).summary
 
 
 def test_a_good_verdict_is_withdrawn_when_the_item_changes(tmp_path):
@@ -182,3 +196,8 @@ def test_units_that_wear_exactly_alike_still_give_an_item():
 def test_a_bad_request_names_its_field(settings, error):
     with pytest.raises(ValueError, match=error):
         fit_records(CASES / "convex.csv", **settings)
+
+
+def test_an_inspection_before_any_reading_is_warned_of():
+    found = fit_records(drawn(Gamma(2, 12), [8, 9], 20, seed=6), "gamma", threshold=1, **COSTS)
+    assert any("no unit was read before 8" in each for each in found.warnings)

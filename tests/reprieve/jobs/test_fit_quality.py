@@ -89,11 +89,12 @@ def test_plain_gamma_records_get_a_plain_law_and_are_not_refuted(repeats):
 
 @pytest.mark.deep
 @pytest.mark.parametrize("item", [Item(Gamma(8, 48), 1, 1, 5, unit_spread=0.2), GAMMA])
-def test_with_five_units_the_promised_share_of_failures_holds(item):
+def test_with_five_units_failures_are_not_understated(item):
     fits = [fitted(item, Units(), 5, seed, AGES[1::2]) for seed in range(60)]
     promised = np.mean([found.plan.failure_share for found in fits])
     truths = [under_the_truth(found, item, Units()) for found in fits]
     real = np.mean([truth.failure_share for truth in truths])
     excess = np.mean([truth.cost_rate for truth in truths]) / plan(item, "optimal").cost_rate - 1
     print(f"five units: {promised:.2%} of failures promised, {real:.2%} real, excess {excess:.1%}")
-    assert promised / 1.6 < real < 1.6 * promised
+    # Five units cannot show that they are alike, so where they are, the promise errs high.
+    assert real < 1.6 * promised

@@ -16,6 +16,7 @@ def planned(folder, units, seed, policy, resamples):
     return plan(folder / "item.toml", bootstrap=resamples, seed=seed)
 
 
+@pytest.mark.slow
 def test_the_intervals_are_those_of_the_printed_table(tmp_path):
     found = planned(tmp_path, 8, 1, "optimal", 40)
     own = found.uncertainty.intervals
@@ -57,3 +58,14 @@ def test_a_fitted_scale_comes_back_with_its_scenario_and_has_intervals(tmp_path)
     assert saved.assurance == fitted.verdict.summary
     low, high = found.uncertainty.intervals.intervals["cost_rate"]
     assert 0.85 * found.cost_rate < low < found.cost_rate < high < 1.3 * found.cost_rate
+
+
+@pytest.mark.slow
+def test_the_quadratic_gives_the_intervals_that_costing_every_resample_does(tmp_path, monkeypatch):
+    quick = planned(tmp_path, 20, 3, "joint", 100).uncertainty.intervals.intervals
+    monkeypatch.setattr("analytic.fitting.surface._SLIGHT", -1)
+    direct = plan(tmp_path / "item.toml", bootstrap=100, seed=3).uncertainty.intervals.intervals
+    assert quick != direct
+    for name, (low, high) in direct.items():
+        slack = 0.05 * (high - low) + 0.003 * (name == "saving")  # the quadratic's own bound
+        assert quick[name] == pytest.approx((low, high), abs=slack), name
