@@ -76,7 +76,8 @@ class Simulation(Result):
         }
         others = {"failure_rate": self.failure_rate, "inspection_rate": self.inspection_rate}
         rows = [(name, e.value, e.std_error, *e.ci) for name, e in estimates.items() if e]
-        rows += [(name, value, *[math.nan] * 3) for name, value in (others | self.endings).items()]
+        bare, nan = others | self.endings, math.nan
+        rows += [(name, value, nan, nan, nan) for name, value in bare.items()]
         return frame(rows, ["quantity", "value", "std_error", "low", "high"])
 
 

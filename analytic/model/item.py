@@ -117,9 +117,14 @@ class Item:
         """N or βw: the life's coefficient of variation is about its inverse square root."""
         return self.threshold / self.wear.dispersion
 
+    @property
+    def threshold_limits(self) -> tuple[float, float]:
+        """The thresholds that the formulas cover for this wear."""
+        return MIN_REGULARITY * self.wear.dispersion, MAX_REGULARITY * self.wear.dispersion
+
     def with_known_threshold(self, threshold: float) -> "Item":
         """One of these items whose own threshold is this, though it be past the limits on input."""
-        own, least = copy(self), MIN_REGULARITY * self.wear.dispersion
+        own, least = copy(self), self.threshold_limits[0]
         vars(own).update(threshold=max(threshold, least), threshold_sd=0.0)
         return own
 

@@ -52,10 +52,12 @@ def command(
         "threshold": threshold,
         "policy": policy,
         "money": money,
+        "replacement_cost": None,
+        "failure_cost": None,
     }
-    settings = {"replacement_cost": None, "failure_cost": None} | costs | operation | limits | hints
+    settings = chosen | costs | operation | limits | hints
     with progress("Back-testing") as update:
-        result = backtest(records, process, folds=folds, progress=update, **chosen | settings)
+        result = backtest(records, process, folds=folds, progress=update, **settings)
     if plot:
         save_figure(backtest_figure(result), plot)
     for warning in result.warnings:

@@ -48,8 +48,8 @@ def planned_cost(item: Item, length: Values, inspections: Values) -> Values:
 
 def aftermath(wearing: Wearing, steps: Steps, failures: Failures) -> Aftermath:
     """A failure is found, a new item is called for, and the old one is down until that is in."""
-    item = wearing.item
-    renewed, inspected = failures.age, np.False_
+    item, renewed = wearing.item, failures.age
+    inspected: Values = 0.0
     if item.hidden_failures:
         renewed, inspected = _find(wearing, steps, failures)
     elif item.replacement_delay:
@@ -99,7 +99,7 @@ def bill(
         found = np.maximum(after.renewed - item.replacement_delay, 0)
         extra += item.inspection_cost * after.inspected * worth(item, found)
     cost[failures.cycle] += extra
-    return Bill(cost, length, int(after.inspected.sum()))
+    return Bill(cost, length, int(np.sum(after.inspected)))
 
 
 def dearest_failure(item: Item, steps: Steps) -> float:

@@ -135,8 +135,8 @@ def _shares(
     usual_wear = wearing.item.wear.mean_rise(scouts.age) + wearing.dispersion
     # Scouts of one wave can differ in age. Wear that is rare at one is common at another.
     ahead = _bins((scouts.wear - usual_wear) / np.sqrt(usual_wear), matters)
-    rule = steps.first_band[scouts.step].astype(np.intp)
-    rule = np.cumsum(np.bincount(rule) > 0)[rule]
+    first_band = steps.first_band[scouts.step].astype(np.intp)
+    rule = np.cumsum(np.bincount(first_band) > 0, dtype=np.intp)[first_band]
     views = [
         _bins(scouts.gap, matters),
         _bins(np.log1p(surprise), matters),

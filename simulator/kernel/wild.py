@@ -60,7 +60,8 @@ def wild_errors(wearing: Wearing, count: int) -> tuple[Array, Values]:
     """Reading errors and odds. A wild error is uniform, and a wild inspection is often missed."""
     item, stream, width = wearing.item, wearing.stream, _HIGHEST_ERROR - _LOWEST_ERROR
     wild = item.reading_error * (_LOWEST_ERROR + width * uniforms(stream, count))
-    error, odds = np.concatenate([each(reading_errors(wearing, count), count), wild]), 1.0
+    error = np.concatenate([each(reading_errors(wearing, count), count), wild])
+    odds: Values = 1.0
     if item.reading_error:
         deviate = error / item.reading_error
         inside = (deviate >= _LOWEST_ERROR) & (deviate <= _HIGHEST_ERROR)

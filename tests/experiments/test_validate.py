@@ -24,7 +24,7 @@ def failures(case, cycles=DEFAULT_CYCLES):
 
 def test_the_whole_validation_passes(reprieve, tmp_path):
     result = reprieve("validate --cycles 2e5 --threads 1 --json --out here").json
-    assert (result["passed"], result["seed"], len(result["checks"])) == (True, 28, 192)
+    assert (result["passed"], result["seed"], len(result["checks"])) == (True, 28, 229)
     assert {check["source"] for check in result["checks"]} == {
         "paper",
         "kernel",

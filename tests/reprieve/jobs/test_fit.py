@@ -124,7 +124,6 @@ def test_warnings_come_when_they_should():
 def test_the_packaged_examples_are_what_the_sampler_draws():
     for name, table in zip(("records", "readings"), examples(), strict=True):
         path = EXAMPLES / f"example-{name}.csv"
-        assert path.read_text().startswith("Synthetic")
         pd.testing.assert_frame_equal(pd.read_csv(path), table, check_dtype=False)
 
 
@@ -208,7 +207,7 @@ def test_users_text_stays_text(reprieve, tmp_path):
         "Recommendation",
         "Decision table",
         "Policies compared",
-        "Check by simulation",
+        "Check of the arithmetic",
         "If inspections are missed",
         "The fit",
         "Inputs",

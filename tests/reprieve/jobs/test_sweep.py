@@ -294,7 +294,8 @@ def test_a_result_shows_itself(source, stop):
 def test_each_engine_sweeps_switches_as_well_as_numbers(source, engine):
     more = "[inspection]\navailability = [0.5, 1]\n"
     item = "rate = 5\nhidden_failures = [false, true]"
-    source.write_text(SWEEP.replace("14", "8").replace("rate = [2, 3.5, 5]", item) + more)
+    text = SWEEP.replace("14", "8").replace("failure = 5", "failure = 5\ndowntime = 3")
+    source.write_text(text.replace("rate = [2, 3.5, 5]", item) + more)
     table = run_sweep(source, engine=engine, cycles=3000, seed=1, threads=1).table
     assert list(table["item.hidden_failures"]) == ["False", "False", "True", "True"]
     assert set(table.engine) == {engine}
