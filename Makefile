@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: validate test lint quick results benchmark deep
+.PHONY: validate test lint quick results benchmark deep lowest
 
 validate: .venv/installed
 	$(BIN)/reprieve validate
@@ -28,6 +28,13 @@ deep: .venv/installed-dev
 	$(BIN)/reprieve validate --cycles 1e9
 	REPRIEVE_LIVES=1e9 $(BIN)/pytest -q -n auto tests/simulator/samplers/test_samplers.py -k whole_lives
 	$(BIN)/pytest -q -n auto -m deep
+
+# Each floor in pyproject.toml becomes a pin, in an environment of its own.
+lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	sed -nE 's/^ +"([a-z0-9-]+)(\[.*\])?>=([0-9.]+)",$$/\1==\3/p' pyproject.toml > .venv-lowest/pins
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins --editable ".[dev]"
+	.venv-lowest/bin/pytest -q -n auto
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
