@@ -26,17 +26,18 @@ def verdict_on(choice: Choice, units: Units) -> Verdict:
             f"{amount(choice.fixed_age, units.time)}. Do not trust the fitted law's costs or "
             "forecasts.",
         )
+    seen = judged.units - judged.unfinished
     if judged.too_short:
         return Verdict(
             TOO_SHORT,
-            f"The records are too short to judge the plan: only {judged.units - judged.unfinished}"
-            f" of {judged.units:,} lives go on as long as it does. It rests on the law alone.",
+            f"The records are too short to judge the plan: {f'only {seen:,}' if seen else 'none'} "
+            f"of {judged.units:,} lives go on as long as it does. It rests on the law alone.",
         )
     summary = f"The records bear the plan out: {tally(judged)}."
     if choice.chosen is not first:
         found = f"was refuted as {first.replay.flaw}" if first.replay.refuted else "did worse"
         summary += f" The likeliest model, {first.fit.name}, {found}: {tally(first.replay)}."
-    if (seen := judged.units - judged.unfinished) < _FEW_LIVES and judged.failures < seen / 4:
+    if seen < _FEW_LIVES and judged.failures < seen / 4:
         most = beta.ppf(0.95, judged.failures + 1, seen - judged.failures)
         summary += f" So few lives cannot rule out a failure share of {percent(most, 0)}."
     return Verdict(HOLDS, summary)
