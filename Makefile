@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start many processes, and without bytecode each would spend seconds on its imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: validate test lint quick results benchmark deep lowest
 

@@ -8,10 +8,9 @@ import pytest
 
 from analytic import Gamma, Item, plan
 from reprieve import fit_records, load_scenario
-from reprieve.files.documents import EXAMPLES
 from reprieve.jobs.fitting.doubts import reach_warnings
 from tests.support import ROOT, shared
-from tests.synthetic import drawn, examples
+from tests.synthetic import drawn
 
 AGES = np.array([0.5, 1, 2, 2.5, 4, 5])
 LASER = {
@@ -121,10 +120,10 @@ def test_warnings_come_when_they_should():
     assert (near, len(far)) == ([], 2)
 
 
-def test_the_packaged_examples_are_what_the_sampler_draws():
-    for name, table in zip(("records", "readings"), examples(), strict=True):
-        path = EXAMPLES / f"example-{name}.csv"
-        pd.testing.assert_frame_equal(pd.read_csv(path), table, check_dtype=False)
+def test_the_packaged_example_gives_back_the_law_that_it_was_drawn_from():
+    found = fit_records("example-records").best
+    (low_alpha, high_alpha), (low_beta, high_beta) = found.intervals.values()
+    assert (found.name, low_alpha < 0.9 < high_alpha, low_beta < 6 < high_beta) == ("gamma", 1, 1)
 
 
 @pytest.mark.slow
