@@ -1,6 +1,7 @@
 """Wear paths of many items at once, on NumPy arrays."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -84,18 +85,15 @@ class Wearing:
         return rise, fails_in
 
     @cached_property
-    def _kind(self) -> single.Kind:
-        return single.kind_of(self.item)
-
-    def advance_one(self, age: float, wait: float, gap: float, pace: float) -> tuple[float, float]:
+    def advance_one(self) -> Callable[[float, float, float, float], tuple[float, float]]:
         """`advance` for one item, in floats."""
-        state = float(age), float(wait), float(gap), float(pace)
-        return single.advance_from_python(self.stream, self._kind, *state)
+        return single.bound(single.advance_from_python, self.stream, single.kind_of(self.item))
 
-    def rise_of_survivor(self, age: float, wait: float, gap: float, pace: float) -> float:
-        """The rise of one item that is known to have lasted the wait, and no more than that."""
-        state = float(age), float(wait), float(gap), float(pace)
-        return single.rise_of_survivor_from_python(self.stream, self._kind, *state)
+    @cached_property
+    def rise_of_survivor(self) -> Callable[[float, float, float, float], float]:
+        """With the same arguments, the rise of an item that is known to have lasted the wait."""
+        kind = single.kind_of(self.item)
+        return single.bound(single.rise_of_survivor_from_python, self.stream, kind)
 
     def log_odds(self, mean: Values, rise: Values, pace: Values, other: Values) -> Array:
         """The log of how much likelier a rise is at the `other` pace. `mean` is at a pace of 1."""

@@ -17,6 +17,7 @@ class Cycle:
     counted: bool = False  # in the long run
     ending: Ending = Ending.REPLACED_WHEN_DUE  # as things stand
     stopped: float = inf  # when the item failed, or was taken out working
+    ended: float = inf  # when the next item went in
     failed: bool = False
     failure_known: bool = False
     inspections_due: int = 0
@@ -24,6 +25,7 @@ class Cycle:
     discounted_inspections: float = 0.0  # to the start of the cycle
     spare_wait: float = 0.0
     crew_wait: float = 0.0
+    unhindered_life: float = inf  # had it been left in, as far as the black box needs to know
 
     @property
     def working(self) -> bool:

@@ -103,6 +103,7 @@ class Replication:
 
         outcomes = blank_outcomes(1, len(self._sites), timeline.periods)
         for index, site in enumerate(self._sites):
+            site.ledger.book()
             outcomes.long_run[0, index] = site.ledger.long_run()
             outcomes.periods[0] += [site.ledger.periods[row] for row in PER_PERIOD]
             outcomes.overall["discounted"] += site.ledger.discounted

@@ -1,10 +1,11 @@
 """The life of one item at a time, for the engines that run on events."""
 
 import math
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
-from numba import types
+from numba import typeof, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -52,6 +53,14 @@ def kind_of(item: Item) -> Kind:
         *(item.sudden_scale or math.inf, item.sudden_shape, stride(item), longest_life(item)),
     )
     return Kind._make(map(float, numbers))
+
+
+def bound(function: Any, stream: Array, kind: Kind) -> Callable[..., Any]:
+    """One of the entry points below, as a function of age, wait, gap and pace.
+
+    It skips numba's look at the arguments' types, which takes longer than the draw.
+    """
+    return partial(function.compile((_STREAM, typeof(kind), *[_FLOAT] * 4)), stream, kind)
 
 
 @cache
