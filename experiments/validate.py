@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from analytic.model import Result
-from experiments.support.checks import ITEMS, Check, Runner
+from experiments.support.checks import ITEMS, POLICY_CHECKS, Check, Runner
 from experiments.support.paper_cases import CASES, GAMMA, POISSON
 from experiments.support.study import Study, script
 from experiments.support.twin_fleets import TWIN_FLEETS
@@ -45,11 +45,11 @@ def validate(
 ) -> Validation:
     """Run every check. If all is right, the verdict fails for one seed in a thousand.
 
-    `cycles` is the length of each kernel run, and is raised to 30,000 if it is less.
+    `cycles` is the length of the longest kernel runs. None of them is shorter than 30,000.
     """
     seed, cycles = choose_seed(seed), DEFAULT_CYCLES if cycles is None else cycles
     jobs: list[tuple[Any, ...]] = [(Runner.paper_case, case) for case in CASES]
-    jobs += [(Runner.policies, case) for case in (POISSON, GAMMA)]
+    jobs += [(Runner.policy, case, name) for case in (POISSON, GAMMA) for name in POLICY_CHECKS]
     jobs += [(Runner.item, name) for name in ITEMS]
     jobs += [(Runner.fleet, name) for name in TWIN_FLEETS]
     tasks = [(Runner(derive_seed(seed, k), cycles), *job) for k, job in enumerate(jobs)]
@@ -64,8 +64,8 @@ def validate(
 
 
 def _run_job(task: tuple[Any, ...]) -> list[Check]:
-    runner, method, subject = task
-    return list(method(runner, subject))
+    runner, method, *subject = task
+    return list(method(runner, *subject))
 
 
 def judge(checks: list[Check], seed: int) -> Validation:

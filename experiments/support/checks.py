@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from scipy.special import bdtr, bdtrc, ndtri
 
@@ -35,13 +35,31 @@ PRINT_TOLERANCE = 0.01
 # With fewer cycles than this, z-scores are not normal enough for the false-alarm rate to hold.
 FEWEST_CYCLES = 30_000
 _REPLICATIONS = 30
-_KERNEL_PER_FLEET_CYCLE, _MOST_FLEET_CYCLES, _FLEET_ITEMS = 400, 1_000_000, 200
+_MOST_FLEET_CYCLES, _FLEET_ITEMS = 1_000_000, 200
+
+
+class Effort(NamedTuple):
+    """The shares of a validation's `cycles` that one check gives to each engine."""
+
+    kernel: float
+    fleet: float
+    variance_reduction: str = "none"
+    fewest_in_fleet: int = FEWEST_CYCLES
+
+
+# Control variates would mend a sampler's error in the mean, and so hide it. They serve only where
+# a plain run has checked the same wear law.
+_FULL = Effort(1, 1 / 400)
+_FULL_CONTROLLED = Effort(0.4, 1 / 400, "control")
+_QUARTER = Effort(1 / 4, 1 / 1600)
+_QUARTER_CONTROLLED = Effort(1 / 6, 1 / 1600, "control")
+_SHORT = Effort(1 / 16, 1 / 1600, fewest_in_fleet=FEWEST_CYCLES // 3)
 
 _WIENER, _INVERSE_GAUSSIAN = (
     Item(Wiener(1 / 6, 0.1), 1, 1, 5),
     Item(InverseGaussian(1 / 6, 12), 1, 1, 5),
 )
-_WHOLE_LIFE, _OPERATION = ("run-to-failure", "postpone"), ("black-box", "optimal")
+_WHOLE_LIFE, _OPTIMAL = {"run-to-failure": _QUARTER, "postpone": _FULL}, {"optimal": _SHORT}
 _PRICED = replace(GAMMA.item, inspection_cost=0.02, availability=0.8, downtime_cost=2)
 _OPTIONS: dict[str, dict[str, Any]] = {
     "replacement delay": {"replacement_delay": 0.5},
@@ -52,21 +70,27 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _EVERY_OPTION = {key: value for option in _OPTIONS.values() for key, value in option.items()}
 
 #: Items beyond the paper's, and the policies that each is checked under.
-ITEMS: dict[str, tuple[Item, tuple[str, ...]]] = {
+ITEMS: dict[str, tuple[Item, dict[str, Effort]]] = {
     "gamma with exponent 1.5": (Item(Gamma(0.8, 12, 1.5), 1, 1, 5), _WHOLE_LIFE),
     "inverse Gaussian": (_INVERSE_GAUSSIAN, _WHOLE_LIFE),
     "Wiener": (_WIENER, _WHOLE_LIFE),
     "gamma with random threshold": (replace(GAMMA.item, threshold_sd=math.sqrt(0.02)), _WHOLE_LIFE),
     **{
-        f"{item.wear.name}, units that differ": (replace(item, unit_spread=0.3), ("optimal",))
+        f"{item.wear.name}, units that differ": (replace(item, unit_spread=0.3), _OPTIMAL)
         for item in (POISSON.item, GAMMA.item, _INVERSE_GAUSSIAN, _WIENER)
     },
-    **{name: (replace(_PRICED, **option), ("optimal",)) for name, option in _OPTIONS.items()},
+    **{name: (replace(_PRICED, **option), _OPTIMAL) for name, option in _OPTIONS.items()},
     "all options at once": (
         replace(_PRICED, wear=Wiener(1 / 14, 0.06, 1.5), unit_spread=0.2, **_EVERY_OPTION),
-        _OPERATION,
+        {"black-box": _SHORT, **_OPTIMAL},
     ),
 }
+#: What is checked on each of the paper's two items.
+POLICY_CHECKS = (
+    *(name for name in POLICIES if name != "best"),
+    "periodic table",
+    "optimal, reading error",
+)
 
 
 @dataclass(frozen=True)
@@ -97,21 +121,25 @@ class Runner:
         self._runs += 1
         return derive_seed(self.seed, self._runs)
 
-    def _both_engines(self, item: Item, table: DecisionTable, share: float = 1) -> list[Simulation]:
-        cycles = max(int(self.cycles * share), FEWEST_CYCLES)
-        fewer = min(max(cycles // _KERNEL_PER_FLEET_CYCLE, FEWEST_CYCLES), _MOST_FLEET_CYCLES)
-        group, fleet = Group(item, table, _FLEET_ITEMS), Fleet(replications=1)
-        return [
-            simulate(
-                item,
-                table,
-                cycles=cycles,
-                seed=self._next_seed(),
-                variance_reduction="none",
-                threads=1,
-            ),
-            simulate_fleet(group, fleet, cycles=fewer, seed=self._next_seed()),
-        ]
+    def _both_engines(self, item: Item, table: DecisionTable, effort: Effort) -> list[Simulation]:
+        kernel = simulate(
+            item,
+            table,
+            cycles=max(int(self.cycles * effort.kernel), FEWEST_CYCLES),
+            seed=self._next_seed(),
+            variance_reduction=effort.variance_reduction,
+            threads=1,
+        )
+        fewer = min(
+            max(int(self.cycles * effort.fleet), effort.fewest_in_fleet), _MOST_FLEET_CYCLES
+        )
+        alone = Fleet(fewer / _FLEET_ITEMS * kernel.mean_cycle.value, replications=1)
+        fleet = simulate_fleet(Group(item, table, _FLEET_ITEMS), alone, seed=self._next_seed())
+        if fewer < FEWEST_CYCLES:
+            # With the kernel's scatter for its own, a short run's z-score is half as skewed.
+            error = kernel.std_error * math.sqrt(kernel.cycles / fleet.cycles)
+            fleet = replace(fleet, std_error=error)
+        return [kernel, fleet]
 
     def paper_case(self, case: PaperCase) -> Iterator[Check]:
         """The printed values; (1), (23) and (28); and the events and mean cycle behind (28)."""
@@ -143,15 +171,15 @@ class Runner:
                 passed=abs(formula - printed) <= PRINT_TOLERANCE,
             )
 
-        for run in self._both_engines(item, DecisionTable(Step(age))):
+        for run in self._both_engines(item, DecisionTable(Step(age)), _FULL):
             yield _rate_check(name, "(1)", formulas["(1)"], run)
         fewer = min(max(self.cycles // 8, FEWEST_CYCLES), 20_000_000)
         found = simulate_conditional(item, age, level, later, fewer, self._next_seed())
         yield _check(name, "(23)", "conditional", conditional, found)
         half_missed = postponement_cycle(lifetime(half), age, level, later).cost_rate
-        for run in self._both_engines(half, planned.table):
+        for run in self._both_engines(half, planned.table, _FULL_CONTROLLED):
             yield _rate_check(name, "(28), half missed", half_missed, run)
-        for run in self._both_engines(item, planned.table):
+        for run in self._both_engines(item, planned.table, _FULL):
             yield _rate_check(name, "(28)", cycle.cost_rate, run)
             for event, chance in enumerate(cycle.events):
                 yield _share_check(
@@ -159,23 +187,25 @@ class Runner:
                 )
             yield _check(name, "mean cycle", run.engine, cycle.mean_cycle, run.mean_cycle)
 
-    def policies(self, case: PaperCase) -> Iterator[Check]:
-        """Each policy, with inspections that cost something and are sometimes missed or wrong."""
+    def policy(self, case: PaperCase, name: str) -> Iterator[Check]:
+        """One policy, with inspections that cost something and are sometimes missed or wrong."""
         item = replace(case.item, inspection_cost=0.02, availability=0.8)
-        blurred = replace(item, reading_error=item.threshold / 10)
-        plans = {name: plan(item, name) for name in POLICIES if name != "best"}
-        plans["periodic table"] = plan(item, periodic(item.typical_life / 5, item.threshold * 0.6))
-        plans["optimal, reading error"] = plan(blurred, "optimal")
-        for name, planned in plans.items():
-            for run in self._both_engines(planned.item, planned.table, share=1 / 4):
-                yield _rate_check(f"policies, {case.name}", name, planned.cost_rate, run)
+        if name == "periodic table":
+            planned = plan(item, periodic(item.typical_life / 5, item.threshold * 0.6))
+        elif name == "optimal, reading error":
+            planned = plan(replace(item, reading_error=item.threshold / 10), "optimal")
+        else:
+            planned = plan(item, name)
+        effort = _SHORT if name == "periodic" else _QUARTER_CONTROLLED
+        for run in self._both_engines(planned.item, planned.table, effort):
+            yield _rate_check(f"policies, {case.name}", name, planned.cost_rate, run)
 
     def item(self, name: str) -> Iterator[Check]:
-        """A further wear law or option. Only the paper's own policy gets a run of full length."""
-        item, policies = ITEMS[name]
-        for policy in policies:
-            planned, share = plan(item, policy), 1 if policy == "postpone" else 1 / 4
-            for run in self._both_engines(item, planned.table, share):
+        """A further wear law or option."""
+        item, efforts = ITEMS[name]
+        for policy, effort in efforts.items():
+            planned = plan(item, policy)
+            for run in self._both_engines(item, planned.table, effort):
                 yield _rate_check(name, policy, planned.cost_rate, run)
 
     def fleet(self, name: str) -> Iterator[Check]:

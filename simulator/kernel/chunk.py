@@ -97,8 +97,8 @@ class Job:
             columns[moments.BASE_TIME] = discounted(item, base.length)
         products = np.zeros(1)
         if self.method == "control":
-            listed, usual = moments.controls(wearing, steps.wait[0], block)
-            columns, products = columns | listed, moments.products(usual, self.origin, 0)
+            listed, products = moments.controls(wearing, steps.wait[0], block)
+            columns |= listed
         products = products + moments.products(columns, self.origin, size)
         inspections = block.inspections + own.finding_inspections
         return Sums(products, cycles.ended, inspections, *self._scout(wearing, size))

@@ -132,7 +132,8 @@ def reading_errors(wearing: Wearing, size: int) -> Values:
     error = item.reading_error * normals(stream, size) if item.reading_error else 0.0
     if item.availability == 1:
         return error
-    return np.where(uniforms(stream, size) < item.availability, error, MISSED)
+    missed = uniforms(stream, size) >= item.availability
+    return error + np.array([0.0, MISSED]).take(missed)  # np.where would branch, and mispredict
 
 
 def _new_cycles(steps: Steps, traits: Traits, count: int, usual: int) -> Cycles:

@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.compiled import summing
 from simulator.kernel.cycles import Block
-from simulator.paths import Wearing, pick
+from simulator.paths import Wearing
 from simulator.samplers.generator import Array, Values
 
 # TIME is discounted, LENGTH is not, and BASE is the black box. Only scouts fill SQUARED_COST.
@@ -17,15 +17,19 @@ Columns: TypeAlias = dict[int, Array]
 _CACHED = 256  # cycles whose columns fit the first-level cache
 
 
-def controls(wearing: Wearing, first_wait: float, block: Block) -> tuple[Columns, Columns]:
-    """The control variates of the listed cycles, and those of the usual ones."""
+def controls(wearing: Wearing, first_wait: float, block: Block) -> tuple[Columns, Array]:
+    """The control variates of the listed cycles, and the `products` of the usual ones'."""
     first, cycles = block.first, block.cycles
-    listed, usual = (
-        _surprises(wearing, first.rise.take(places), first_wait, pick(first.pace, places))
-        for places in (first.listed.nonzero()[0], (~first.listed).nonzero()[0])
-    )
+    linear, square = _surprises(wearing, first.rise, first_wait, first.pace)
+    places = first.listed.nonzero()[0]
     at_end = _surprises(wearing, cycles.wear, cycles.age, block.traits.pace)
-    return dict(enumerate(listed + at_end, CONTROLS)), dict(enumerate(usual + usual, CONTROLS))
+    listed = dict(enumerate((linear.take(places), square.take(places), *at_end), CONTROLS))
+
+    linear[places] = square[places] = 0
+    usual = products({CONTROLS: linear, CONTROLS + 1: square}, np.zeros(COLUMNS), 0)
+    # A usual cycle ends with its first wait, so its last two controls repeat its first two.
+    repeated = [*range(CONTROLS + 2), CONTROLS, CONTROLS + 1]
+    return listed, np.triu((usual + np.triu(usual, 1).T)[np.ix_(repeated, repeated)])
 
 
 def _surprises(wearing: Wearing, wear: Array, age: Values, pace: Values) -> tuple[Array, Array]:

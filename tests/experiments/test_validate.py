@@ -61,12 +61,12 @@ def test_a_formula_off_by_three_parts_in_a_thousand_is_caught(monkeypatch):
 def test_postponing_at_the_level_as_well_as_below_it_is_caught(monkeypatch):
     right = Runner._both_engines
 
-    def inclusive(runner, item, table):
+    def inclusive(runner, item, table, effort):
         rules = [
             replace(rule, edges=[math.nextafter(edge, math.inf) for edge in rule.edges])
             for rule in table.rules
         ]
-        return right(runner, item, DecisionTable(table.first, rules))
+        return right(runner, item, DecisionTable(table.first, rules), effort)
 
     monkeypatch.setattr(Runner, "_both_engines", inclusive)
     assert {("(28)", "kernel"), ("event 3", "kernel"), ("event 3", "fleet")} <= failures(
