@@ -1,7 +1,7 @@
 """Signs that a fitted model leaves something out. Each is tested at the 1% level."""
 
 import numpy as np
-from scipy import stats
+from scipy.special import betaincc, chdtrc  # scipy.stats would add half a second of imports
 
 from analytic.fitting.paths import Paths
 from analytic.quadrature import Array
@@ -16,9 +16,9 @@ def trend_with_age(paths: Paths, scores: Array) -> int:
     ages = np.log(paths.since + paths.duration / 2)
     if scores.size < 5 or np.ptp(ages) < 1e-9 or np.ptp(scores) < 1e-9:
         return 0
-    trend = stats.pearsonr(scores, ages)
-    found = trend.pvalue < LEVEL and abs(trend.statistic) > _LEAST_CORRELATION
-    return int(np.sign(trend.statistic)) if found else 0
+    trend = np.corrcoef(scores, ages)[0, 1]
+    found = _chance_of_share(trend**2, 1, scores.size) < LEVEL and abs(trend) > _LEAST_CORRELATION
+    return int(np.sign(trend)) if found else 0
 
 
 def excess_between_units(scores: Array) -> float | None:
@@ -26,7 +26,7 @@ def excess_between_units(scores: Array) -> float | None:
     if scores.size < 3:
         return None
     excess = float(np.var(scores, ddof=1))
-    significant = stats.chi2.sf(excess * (scores.size - 1), scores.size - 1) < LEVEL
+    significant = chdtrc(scores.size - 1, excess * (scores.size - 1)) < LEVEL
     return excess if significant and excess > _LEAST_EXCESS else None
 
 
@@ -38,13 +38,18 @@ def chance_of_link(values: Array, groups: Array, ordered: bool) -> float:
     _, codes, sizes = np.unique(groups, return_inverse=True, return_counts=True)
     if sizes.size < 2 or values.size < 4 or np.ptp(values) == 0:
         return 1.0
-    accounts = [(stats.pearsonr(values, groups).statistic ** 2, 1)] if ordered else []
+    accounts = [(np.corrcoef(values, groups)[0, 1] ** 2, 1)] if ordered else []
     if sizes.size <= values.size / 2:
         means = np.bincount(codes, values) / sizes
         accounts.append((means[codes].var() / values.var(), sizes.size - 1))
     chances = [
-        stats.beta.sf(share, used / 2, (values.size - used - 1) / 2) * len(accounts)
+        _chance_of_share(share, used, values.size) * len(accounts)
         for share, used in accounts
         if share > _LEAST_EXPLAINED
     ]
     return float(min(chances, default=1.0))
+
+
+def _chance_of_share(share: float, used: int, size: int) -> float:
+    """The F test: the chance that `used` idle regressors explain this share of the variance."""
+    return float(betaincc(used / 2, (size - used - 1) / 2, min(share, 1.0)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import binom
+from scipy.special import bdtr, bdtrc
 
 from analytic.costing.evaluation import evaluate
 from analytic.fitting.replay import Cycles, at_fixed_age, follow
@@ -69,7 +69,7 @@ class Replay(Result):
     def flaw(self) -> str:
         """How the records refute the plan, or nothing if they do not."""
         failures, expected = self.failures, self.expected_failures
-        chance = binom.sf(failures - 1, self.units, expected / self.units)
+        chance = bdtrc(failures - 1, self.units, expected / self.units)
         if chance < _RISKY_CHANCE and failures > _FAILURES_OFF * expected:
             return RISKY
         if self.too_short:
@@ -77,7 +77,7 @@ class Replay(Result):
         if self._dearer_than_fixed():
             return WASTEFUL
         sure = self.chances[self.cycles.finished]  # the others' chances are upper bounds
-        chance = binom.cdf(failures, sure.size, sure.mean())
+        chance = bdtr(failures, sure.size, sure.mean())
         # Fearing too many failures matters only if they are a real part of the cost.
         large = _FAILURES_OFF * failures < sure.sum() and sure.mean() - failures / sure.size > 0.03
         return TIMID if chance < _TIMID_CHANCE and large else ""

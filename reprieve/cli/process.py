@@ -1,5 +1,6 @@
 """The command as a process: Ctrl-C, closed pipes and code pages. It imports nothing slow."""
 
+import gc
 import io
 import os
 import signal
@@ -9,6 +10,8 @@ from typing import Any, NoReturn
 
 # As a shell reports a process that SIGINT or SIGPIPE has ended.
 INTERRUPTED, CLOSED_PIPE = 130, 141
+# Imports make a million lasting objects. Scanning them for garbage is a quarter of a short command.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class _ClosedPipe(BaseException):
@@ -63,6 +66,7 @@ def _prepare_output() -> None:
 def run_process(run: Callable[[Sequence[str]], int]) -> NoReturn:
     """Run the command that the process was started with, and exit with its status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only slow matrices this small
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     _prepare_output()
     interrupted = False
 
@@ -83,4 +87,5 @@ def run_process(run: Callable[[Sequence[str]], int]) -> NoReturn:
             raise
         _say_stopped()
         status = INTERRUPTED
+    gc.freeze()  # spares the last scan, at exit
     sys.exit(status)

@@ -9,7 +9,7 @@ from analytic import Plan
 from analytic.model import DecisionTable, Policy
 from analytic.policies.planner import evaluated
 from reprieve.files.documents import write_document
-from reprieve.files.scenario import plan_document
+from reprieve.files.scenario import Scenario, plan_document
 from reprieve.files.writing import guarding, writable_file
 from reprieve.jobs.subject import Subject, fleet_notes, scenario_of
 from reprieve.units import Units
@@ -87,18 +87,32 @@ def plan(
     with guarding():
         scenario = scenario_of(item, policy)
         path = writable_file(Path(save)) if save else None
-        chosen = scenario.without_fleet().kind(kind)
-        planned = analytic.plan(chosen.item, chosen.policy)
-        printed, uncertainty = as_printed(planned), None
-        if bootstrap or scenario.records:
-            from reprieve.jobs.uncertainty import uncertainty_of  # slow to import
-
-            uncertainty = uncertainty_of(
-                scenario, chosen, planned, bootstrap, seed, progress, table=printed.table
-            )
+        planned = plan_kind(scenario, kind, bootstrap, seed, progress, with_settings=True)
         if path:
-            comment = f"A plan under the {planned.policy} policy."
-            write_document(path, plan_document(scenario, chosen, planned.table), comment)
+            document = plan_document(scenario, scenario.without_fleet().kind(kind), planned.table)
+            write_document(path, document, f"A plan under the {planned.policy} policy.")
+    return planned
+
+
+def plan_kind(
+    scenario: Scenario,
+    kind: str | None,
+    bootstrap: int | None,
+    seed: int | None,
+    progress: "Progress | None",
+    *,
+    with_settings: bool,
+) -> KindPlan:
+    """The plan for one kind. `with_settings`, its ages and level get intervals too."""
+    chosen = scenario.without_fleet().kind(kind)
+    planned = analytic.plan(chosen.item, chosen.policy)
+    printed, uncertainty = as_printed(planned), None
+    if bootstrap or scenario.records:
+        from reprieve.jobs.uncertainty import uncertainty_of  # slow to import
+
+        uncertainty = uncertainty_of(
+            scenario, chosen, planned, bootstrap, seed, progress, printed.table, with_settings
+        )
     warnings = [*chosen.cautions, *(uncertainty.notes if uncertainty else ())]
     return KindPlan(
         **{each.name: getattr(planned, each.name) for each in fields(planned)},

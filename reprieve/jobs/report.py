@@ -10,7 +10,7 @@ from analytic.policies.planning import OWN_TABLE
 from reprieve.files.scenario import Kind, Scenario
 from reprieve.files.verdict import REFUTED
 from reprieve.jobs.compare import Comparison, both_ways, compare, ranked_row
-from reprieve.jobs.plan import KindPlan, plan
+from reprieve.jobs.plan import KindPlan, plan_kind
 from reprieve.jobs.run import run_scenario
 from simulator import Simulation, simulate
 from simulator.limits import check_run_length
@@ -71,14 +71,13 @@ def assess(
     progress: Progress | None,
 ) -> Assessment:
     """Plan one kind of a scenario, and check the plan from every side."""
-
     check_run_length(cycles, None)
 
     def half(start: float) -> Progress | None:
         return progress and (lambda done: progress(start + done / 2))
 
     seeds, chosen = [derive_seed(seed, k) for k in range(6)], scenario.without_fleet().kind(kind)
-    planned = plan(scenario, kind=kind, bootstrap=resamples, seed=seeds[0], progress=half(0))
+    planned = plan_kind(scenario, kind, resamples, seeds[0], half(0), with_settings=False)
     printed, cycles = planned.printed, cycles or _CYCLES
     fewer = cycles // 4 + 2
     comparison = compare(scenario, kind=kind, cycles=fewer, seed=seeds[1], progress=half(0.5))

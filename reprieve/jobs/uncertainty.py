@@ -64,9 +64,10 @@ def uncertainty_of(
     seed: int | None,
     progress: Progress | None,
     table: DecisionTable | None = None,
+    with_settings: bool = True,
 ) -> Uncertainty:
     """Fit the scenario's records again, and find the intervals of the `table` that people are
-    shown (by default the plan's own), unless `resamples` is 0.
+    shown (by default the plan's own), unless `resamples` is 0. Those of its settings take longest.
     """
     if resamples:
         whole("bootstrap", resamples, _FEWEST_RESAMPLES, MAX_RESAMPLES)
@@ -87,7 +88,9 @@ def uncertainty_of(
     if resamples == 0:
         return Uncertainty(fitted, None, tuple(notes))
     doubt = _Doubt(fitted, kind, planned, table or planned.table)
-    intervals = doubt.intervals(resamples or DEFAULT_RESAMPLES, choose_seed(seed), progress)
+    intervals = doubt.intervals(
+        resamples or DEFAULT_RESAMPLES, choose_seed(seed), progress, with_settings
+    )
     return Uncertainty(fitted, intervals, tuple(notes))
 
 
@@ -138,7 +141,9 @@ class _Doubt:
         self.in_doubt = np.array([sudden, sudden, worn_out, worn_out, *[True] * len(self.axes)])
         self.size = int(self.in_doubt.sum())
 
-    def intervals(self, resamples: int, seed: int, progress: Progress | None) -> PlanIntervals:
+    def intervals(
+        self, resamples: int, seed: int, progress: Progress | None, with_settings: bool
+    ) -> PlanIntervals:
         """Cost the table for each resample, and plan again along two directions only."""
         drawn, done = np.random.default_rng(seed).normal(size=(resamples, self.size)), count(1)
 
@@ -155,9 +160,12 @@ class _Doubt:
         own = _figures(self._logs(self.planned.item, self.fitted.units))
         values = {name: float(value) for name, value in own.items()}
         intervals = {name: _middle(each) for name, each in _figures(logs[kept].T).items()}
-        settings = _settings(self.planned, self.fitted.units, self.fitted.units)
-        intervals |= self._setting_intervals(settings, _telling_directions(drawn[kept], logs[kept]))
-        return PlanIntervals(values | settings, intervals, int(kept.sum()), seed)
+        if with_settings:
+            settings = _settings(self.planned, self.fitted.units, self.fitted.units)
+            directions = _telling_directions(drawn[kept], logs[kept])
+            values |= settings
+            intervals |= self._setting_intervals(settings, directions)
+        return PlanIntervals(values, intervals, int(kept.sum()), seed)
 
     def _item_at(self, point: Array) -> tuple[Item, Units]:
         """An item and its gauge, with what the records do not speak of as in the scenario."""

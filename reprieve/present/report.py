@@ -2,7 +2,6 @@
 
 import base64
 import io
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +23,6 @@ from reprieve.present.plots.fit import fit_figure
 from reprieve.present.plots.plan import draw_plan
 from reprieve.present.plots.style import figure, write_figure
 from simulator.parallel import Progress, choose_seed
-
-_OF_THE_TABLE = ("cost_rate", "saving", "failure_share")
 
 
 def report(
@@ -137,8 +134,7 @@ def _records(found: Assessment) -> dict[str, Any]:
         "fit": fitted and list(fit.describe_fit(fitted)),
     }
     if intervals:
-        own = {name: value for name, value in intervals.values.items() if name in _OF_THE_TABLE}
-        rows = uncertainty.interval_rows(replace(intervals, values=own), found.plan.units)
+        rows = uncertainty.interval_rows(intervals, found.plan.units)
         parts["interval_table"] = Table(("", "Plan", "95% interval"), rows)
     if fitted:
         parts["fit_image"] = _image(fit_figure(fitted, found.kind.item.threshold, stacked=True))

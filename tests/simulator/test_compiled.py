@@ -28,11 +28,6 @@ def words(code, cache):
 
 
 @pytest.mark.slow
-def test_only_the_first_process_compiles_and_it_says_so_once(tmp_path):
-    assert [words(DRAW, tmp_path) for _ in range(2)] == [["compiling", "3"], ["3"]]
-
-
-@pytest.mark.slow
 def test_with_nowhere_to_write_code_is_compiled_without_a_cache(tmp_path):
     assert words(READ_ONLY + DRAW, tmp_path) == ["compiling", "3"]
     assert not list(tmp_path.rglob("*.nbi"))

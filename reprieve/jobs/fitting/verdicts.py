@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from scipy.stats import beta
+from scipy.special import betaincinv
 
 from analytic.fitting.judgement import WASTEFUL, Replay
 from reprieve.files.verdict import HOLDS, REFUTED, TOO_SHORT, UNTESTED, Verdict
@@ -38,7 +38,7 @@ def verdict_on(choice: Choice, units: Units) -> Verdict:
         found = f"was refuted as {first.replay.flaw}" if first.replay.refuted else "did worse"
         summary += f" The likeliest model, {first.fit.name}, {found}: {tally(first.replay)}."
     if seen < _FEW_LIVES and judged.failures < seen / 4:
-        most = beta.ppf(0.95, judged.failures + 1, seen - judged.failures)
+        most = betaincinv(judged.failures + 1, seen - judged.failures, 0.95)
         summary += f" So few lives cannot rule out a failure share of {percent(most, 0)}."
     return Verdict(HOLDS, summary)
 
