@@ -21,6 +21,7 @@ def test_a_saved_plan_keeps_every_option_of_its_item(name):
     assert saved.cost_rate == pytest.approx(0.38745, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_fitted_scale_keeps_its_gauge_and_its_verdict():
     saved = plan(SAMPLES / "fitted-scale.toml", bootstrap=20, seed=1)
     assert saved.units.reading(saved.item.threshold) == pytest.approx(5)

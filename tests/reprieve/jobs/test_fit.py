@@ -133,13 +133,8 @@ def test_the_packaged_example_gives_back_the_law_that_it_was_drawn_from():
 )
 def test_three_commands_take_each_real_file_to_a_report(reprieve, tmp_path, name, threshold):
     source = shared(f"data/{name}")
-    assert (
-        reprieve(
-            f"fit --threshold {threshold} --replacement-cost 1 --failure-cost 5 --out item.toml",
-            source,
-        ).status
-        == 0
-    )
+    costs = "--replacement-cost 1 --failure-cost 5 --inspection-cost 0.05"
+    assert reprieve(f"fit --threshold {threshold} {costs} --out item.toml", source).status == 0
     scenario = load_scenario("item.toml")
     assert scenario.units.reading(scenario.item.threshold) == pytest.approx(threshold)
     advice = reprieve("advise item.toml --json", source).json["units"]
