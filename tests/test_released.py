@@ -66,6 +66,7 @@ def test_released_flags_remain():
         assert set(flags) <= set(now[command]), command
 
 
+@pytest.mark.slow
 def test_released_json_keys_remain(reprieve):
     for line, keys in PINNED["json"].items():
         assert set(keys) - released.keys_in(reprieve(line, "--json").json) == set(), line

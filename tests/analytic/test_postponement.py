@@ -135,6 +135,7 @@ def test_both_ages_are_minima_over_the_whole_stated_range(item):
         assert at <= min(before, after) * (1 + 1e-12)
 
 
+@pytest.mark.slow
 @given(
     items(),
     *[powers_of_ten(-6, 6)] * 3,

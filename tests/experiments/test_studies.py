@@ -40,6 +40,7 @@ def run(reprieve, tmp_path, monkeypatch):
     return call
 
 
+@pytest.mark.slow
 def test_the_papers_figures_have_simulated_points_on_their_curves(run):
     run("paper --cycles 1000", "convergence")
     for number in range(1, 7):
@@ -49,6 +50,7 @@ def test_the_papers_figures_have_simulated_points_on_their_curves(run):
     assert pd.read_csv("sample-paths.csv").wear.max() <= 1
 
 
+@pytest.mark.slow
 def test_unavailability_runs_from_the_black_box_to_equation_28(run, monkeypatch):
     monkeypatch.setattr(unavailability, "AVAILABILITIES", [0, 0.5, 1])
     table = run("unavailability paper-poisson --cycles 2e4", "unavailability")
@@ -57,6 +59,7 @@ def test_unavailability_runs_from_the_black_box_to_equation_28(run, monkeypatch)
     )
 
 
+@pytest.mark.slow
 def test_a_trivariate_plan_that_counts_on_its_inspection_loses_when_half_are_missed(
     run, monkeypatch
 ):
@@ -81,6 +84,7 @@ def test_at_the_break_even_error_nothing_is_saved(run, monkeypatch):
     assert math.isnan(limits[1])
 
 
+@pytest.mark.slow
 def test_at_the_break_even_price_nothing_is_saved(run, monkeypatch):
     monkeypatch.setattr(inspection_price, "INSPECTING", ["postpone", "optimal"])
     for row in run(
@@ -93,6 +97,7 @@ def test_at_the_break_even_price_nothing_is_saved(run, monkeypatch):
         assert below.saving > 0 >= above.saving
 
 
+@pytest.mark.slow
 def test_the_level_falls_as_failures_cost_more_and_rises_with_the_tolerance(run, monkeypatch):
     monkeypatch.setattr(sensitivity, "_RATIOS", (3, 100))
     monkeypatch.setattr(sensitivity, "_REGULARITIES", (10, 50))
@@ -121,6 +126,7 @@ def test_postponing_saves_gyro_spares(run):
     assert (run("gyro --cycles 4000", "gyro").spares_saved[1:] > 0).all()
 
 
+@pytest.mark.slow
 def test_a_slow_crew_costs_every_policy_and_less_if_it_is_planned_for(run, monkeypatch):
     monkeypatch.setattr(offshore, "_DELAYS", (0, 0.1))
     monkeypatch.setattr(offshore, "_POLICIES", ("black-box", "optimal"))
@@ -130,6 +136,7 @@ def test_a_slow_crew_costs_every_policy_and_less_if_it_is_planned_for(run, monke
         assert prompt < aware < blind
 
 
+@pytest.mark.slow
 def test_the_spread_study_meets_the_references(run, monkeypatch):
     monkeypatch.setattr(unit_spread, "_SPREADS", (0, 0.3))
     table = run("unit-spread paper-gamma --cycles 2e3", "unit-spread").query("unit_spread == 0.3")
@@ -160,6 +167,7 @@ def test_a_crossing_is_interpolated_and_a_touch_is_not_one():
     assert math.isnan(study.crossing([0, 1, 2], [0, 1, 3]))
 
 
+@pytest.mark.slow
 def test_every_study_is_a_script():
     for name in STUDIES:
         assert (

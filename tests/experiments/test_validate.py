@@ -22,6 +22,7 @@ def failures(case, cycles=DEFAULT_CYCLES):
     return {(check.quantity, check.source) for check in judge(checks, 1).checks if not check.passed}
 
 
+@pytest.mark.slow
 def test_the_whole_validation_passes(reprieve, tmp_path):
     result = reprieve("validate --cycles 2e5 --threads 1 --json --out here").json
     assert (result["passed"], result["seed"], len(result["checks"])) == (True, 28, 229)
@@ -38,6 +39,7 @@ def test_the_whole_validation_passes(reprieve, tmp_path):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [POISSON, GAMMA])
 def test_by_default_the_kernels_interval_on_28_is_within_a_twentieth_of_a_percent(case):
     checks = {
@@ -48,6 +50,7 @@ def test_by_default_the_kernels_interval_on_28_is_within_a_twentieth_of_a_percen
     assert judge(list(checks.values()), 1).passed
 
 
+@pytest.mark.slow
 def test_a_formula_off_by_three_parts_in_a_thousand_is_caught(monkeypatch):
     right = checking.postponement_cycle
     monkeypatch.setattr(
@@ -58,6 +61,7 @@ def test_a_formula_off_by_three_parts_in_a_thousand_is_caught(monkeypatch):
     assert ("(28)", "kernel") in failures(GAMMA)
 
 
+@pytest.mark.slow
 def test_postponing_at_the_level_as_well_as_below_it_is_caught(monkeypatch):
     right = Runner._both_engines
 
@@ -74,6 +78,7 @@ def test_postponing_at_the_level_as_well_as_below_it_is_caught(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_failures_noticed_only_at_the_next_decision_are_caught(monkeypatch):
     def at_the_end(stream, dispersion, mean, gap, rise):
         return mean

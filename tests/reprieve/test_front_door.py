@@ -38,6 +38,7 @@ def result(request):
     return RESULTS[request.param]()
 
 
+@pytest.mark.slow
 def test_the_import_is_light_and_ignores_a_users_own_experiments(tmp_path):
     (tmp_path / "experiments").mkdir()
     (tmp_path / "experiments/__init__.py").write_text("raise SystemExit('theirs')")

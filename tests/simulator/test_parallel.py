@@ -47,6 +47,7 @@ def test_a_script_needs_no_main_guard_and_may_have_its_own_experiments(tmp_path,
     assert (done.returncode, done.stdout, done.stderr) == (0, "started\nmine\n", "")
 
 
+@pytest.mark.slow
 def test_simulating_in_a_loop_leaves_no_threads():
     table, before = plan(POISSON).table, set(threading.enumerate())
     for seed in range(30):

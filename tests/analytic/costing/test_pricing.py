@@ -82,6 +82,7 @@ def test_a_failure_that_may_never_be_found_costs_its_downtime(availability, tabl
     assert "never be found" in found.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("downtime", [0, 0.05])
 def test_a_plan_says_when_downtime_is_so_cheap_that_a_hidden_failure_is_best_left(downtime):
     item = replace(HIDDEN, downtime_cost=downtime, inspection_cost=0.05)
@@ -150,6 +151,7 @@ def test_the_discounted_floor_of_a_continuous_path_is_that_of_its_passage_time()
     assert floor.cost_rate == pytest.approx(rate * passage / (1 - passage), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "item",
     [

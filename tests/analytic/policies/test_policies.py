@@ -104,6 +104,7 @@ def test_the_order_that_must_hold(item, availability, price):
         assert rates[cheap] <= rates[dear] * (1 + 1e-4), (cheap, dear)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fallback", FALLBACKS)
 @pytest.mark.parametrize(
     "item", [replace(POISSON, availability=0.15), replace(POISSON, threshold=4, availability=0.5)]
@@ -135,6 +136,7 @@ def test_optimal_for_very_regular_units_that_differ_widely(error):
         assert found.cost_rate < evaluate(item, thumb).cost_rate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [{"reading_error": 0.1, "availability": 0.7}, {"replacement_delay": 0.5, "discount_rate": 0.1}],
@@ -238,6 +240,7 @@ def test_a_policy_that_cannot_plan_for_reading_error_says_so_and_is_costed_with_
     assert "cannot plan for reading error" in found.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("item", [POISSON, GAMMA])
 @pytest.mark.parametrize("policy", ["tuned", "joint", "optimal"])
 def test_planning_for_reading_error_beats_ignoring_it(item, policy):
@@ -276,6 +279,7 @@ def test_periodic_inspection_of_poisson_wear_against_a_small_markov_chain():
     assert evaluate(item, periodic(0.4, 6)).cost_rate == pytest.approx(cost / time, rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("item", [*LAWS.values(), LASER], ids=[*LAWS, "laser"])
 def test_inspections_that_change_nothing_cost_what_running_to_failure_does(item):
     idle = evaluate(
@@ -287,6 +291,7 @@ def test_inspections_that_change_nothing_cost_what_running_to_failure_does(item)
     assert sum(idle.endings.values()) == pytest.approx(1, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("item", [POISSON, GAMMA, LASER])
 @pytest.mark.parametrize("policy", ["optimal", "sequential"])
 def test_a_rounded_table_is_short_and_costs_little_more(item, policy):

@@ -97,6 +97,7 @@ def test_optimal_replaces_a_nearly_failed_item_however_rare(regularity, most):
         assert lifetime(item).cdf(wait, wear=reading) < 1e-3
 
 
+@pytest.mark.slow
 def test_sequential_plans_for_reading_error():
     item = Item(Gamma(141, 141), 1, 1, 5, reading_error=0.05, inspection_cost=0.005)
     assert plan(item, "optimal").cost_rate == pytest.approx(1.186, abs=1e-3)

@@ -28,6 +28,7 @@ def test_plan_as_json(reprieve):
     assert (found["policy"], found["table"]["first"]["rule"]) == ("postpone", 0)
 
 
+@pytest.mark.slow
 def test_every_command_allows_for_a_fleets_outages(reprieve, tmp_path):
     paper = (EXAMPLES / "paper-poisson.toml").read_text()
     (tmp_path / "half.toml").write_text(f"{paper}\n[outages]\nperiod = 2\nwindows = [[0, 1]]\n")
@@ -54,6 +55,7 @@ def test_the_fleet_runs_the_table_that_plan_prints(reprieve):
     assert simulated.table.first.wait == printed["table"]["first"]["wait"]
 
 
+@pytest.mark.slow
 def test_compare_ranks_a_policy_with_its_own_settings_as_well(reprieve):
     found = reprieve("compare gyro --cycles 1e4 --seed 1 --json").json
     rates = {row["policy"]: row["cost_rate"] for row in found["policies"]}
@@ -70,6 +72,7 @@ def test_never_is_null(reprieve):
     )
 
 
+@pytest.mark.slow
 def test_a_fine_table_is_printed_in_a_few_bands_with_the_cost_of_rounding(reprieve):
     out = reprieve(
         "plan paper-gamma --policy sequential --inspection-cost 0.02 --availability 0.7"
@@ -79,6 +82,7 @@ def test_a_fine_table_is_printed_in_a_few_bands_with_the_cost_of_rounding(reprie
     assert "try again after 0.3" in out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["kernel", "fleet"])
 def test_simulate_repeats_from_its_printed_seed(reprieve, engine):
     line = f"simulate {ITEM} --engine {engine} --cycles 2e4"
@@ -90,6 +94,7 @@ def test_simulate_repeats_from_its_printed_seed(reprieve, engine):
     assert_near(found["cost_rate"], found["std_error"], found["analytic_cost_rate"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["plan.toml", "plan.json"])
 @pytest.mark.parametrize("policy", ["optimal", "run-to-failure"])
 def test_a_saved_plan_runs_alone_or_on_another_item(reprieve, name, policy):
@@ -111,6 +116,7 @@ def test_a_table_past_the_formulas_is_still_simulated(reprieve, monkeypatch):
     assert "no formula" in found["notes"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log", ["events.csv", "events.parquet"])
 def test_a_real_fleet_has_no_formula_and_writes_its_log_and_figures(reprieve, tmp_path, log):
     line = f"simulate offshore --replications 2 --horizon 200 --seed 1 --log {log}"
@@ -210,6 +216,7 @@ def test_the_first_compile_is_announced_and_a_second_process_compiles_nothing(tm
     assert [(run.returncode, run.stderr.count("Compiling")) for run in runs] == [(0, 1), (0, 0)]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_stops_a_long_run_cleanly():
     code = (

@@ -20,6 +20,7 @@ def test_version(reprieve):
     assert reprieve("--version") == (0, f"reprieve {package.__version__}\n", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["", *flags_of(app)])
 def test_help_shows_no_python_types_and_has_an_example_with_real_flags(reprieve, command):
     out = reprieve(f"{command} --help").out
@@ -29,6 +30,7 @@ def test_help_shows_no_python_types_and_has_an_example_with_real_flags(reprieve,
         assert set(re.findall(r"--[\w-]+", example)) <= set(flags_of(app)[command])
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("flags", [[], ["--json"]])
 def test_a_closed_pipe_ends_the_command_quietly_with_its_file_saved(tmp_path, flags):
@@ -41,6 +43,7 @@ def test_a_closed_pipe_ends_the_command_quietly_with_its_file_saved(tmp_path, fl
     assert package.plan(tmp_path / "p.toml").cost_rate == pytest.approx(0.3174707)
 
 
+@pytest.mark.slow
 def test_names_that_a_code_page_lacks_stay_apart(tmp_path):
     (tmp_path / "now.csv").write_text("unit,age,wear\n泵一,1,0.1\n泵二,2,0.9\n", encoding="utf-8")
     line, narrow = [*COMMAND, "advise", "paper-gamma", "now.csv"], {"PYTHONIOENCODING": "cp1252"}

@@ -56,6 +56,7 @@ def test_the_lasers_spread_is_the_reference_fit():
     assert found.log_likelihood == pytest.approx(93.73893, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("time", "wear"), [(1e6, 1e-6), (1e-6, 1e6)])
 def test_a_fit_does_not_depend_on_the_units(time, wear):
     table = drawn(Gamma(0.8, 12, 1.5), AGES, 20, seed=2)
@@ -143,6 +144,7 @@ def test_three_commands_take_each_real_file_to_a_report(reprieve, tmp_path, name
     assert "the two <strong>agree" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_on_the_lasers_optimal_saves_far_more_than_the_papers_policy(reprieve):
     line = (
         "fit --process gamma --threshold 10 --replacement-cost 1 --failure-cost 5 --out laser.toml "
@@ -156,6 +158,7 @@ def test_on_the_lasers_optimal_saves_far_more_than_the_papers_policy(reprieve):
     assert savings == pytest.approx([0.117, 0.015], abs=5e-4)
 
 
+@pytest.mark.slow
 def test_a_falling_gauge_is_spoken_of_in_its_own_readings(reprieve):
     table = drawn(Gamma(2, 12), AGES, 30, seed=7)
     table.assign(wear=20 - table.wear).to_csv("walls.csv", index=False)
@@ -171,6 +174,7 @@ def test_a_falling_gauge_is_spoken_of_in_its_own_readings(reprieve):
     assert "no longer the fit" in reprieve("plan walls.toml --alpha 3").err
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(reprieve, tmp_path):
     name = "<script>alert(1)</script> [bold] $\\frac{$ \x1b[31m"
     table = drawn(Gamma(2, 12), AGES, 12, seed=8)

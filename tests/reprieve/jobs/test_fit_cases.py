@@ -128,6 +128,7 @@ def test_lifetimes_alone_give_the_classical_best_age(tmp_path):
     assert not backtest(file, **COSTS).refuted
 
 
+@pytest.mark.slow
 def test_a_refuted_plan_falls_back_to_a_fixed_age_and_says_so_everywhere(reprieve):
     source = CASES / "level-driven.csv"
     said = reprieve(f"fit --process gamma-power --threshold 5 {FLAGS} --json", source)

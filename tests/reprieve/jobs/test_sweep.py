@@ -98,6 +98,7 @@ def test_a_point_that_fails_is_recorded_and_the_rest_go_on(reprieve, source):
     assert "costs.failure must be above" in table.error[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -221,6 +222,7 @@ def test_a_damaged_store_keeps_its_sound_points(finished, computed, damage, agai
     assert not finished().warnings
 
 
+@pytest.mark.slow
 def test_no_changed_byte_gives_a_traceback_or_a_wrong_sealed_point(finished, monkeypatch):
     rows = finished.table.drop(columns="item.rate").astype(object)
     rows = rows.where(rows.notna(), None).to_dict("records")

@@ -94,6 +94,7 @@ SPARES = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=40, phases=[Phase.generate])
 @given(
     time=st.sampled_from(list(TIMES)),
@@ -141,6 +142,7 @@ def test_nothing_in_a_file_is_passed_over_in_silence(
             read_readings(path, SEALS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [

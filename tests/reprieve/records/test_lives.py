@@ -74,6 +74,7 @@ def test_the_wear_at_failure_is_known_only_if_it_was_read(saved):
     assert set(records.table.unit) == {"A"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("second_life", "end"),
     [
@@ -105,6 +106,7 @@ def test_a_word_that_is_not_known_is_named(saved):
         read_records(saved("unit,age,wear,status / A,1,1,7"), Hints(status_column="status"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [0.1, 0.5, 1, 3])
 @pytest.mark.parametrize("clipped", [False, True])
 def test_noise_is_never_taken_for_a_replacement(error, clipped):
@@ -233,6 +235,7 @@ def test_several_files_are_one_set_of_records_in_the_first_ones_units(saved):
         read_records([first, alone[0]], Hints())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "lives", "conditions"),
     [

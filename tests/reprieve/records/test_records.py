@@ -124,6 +124,7 @@ SAME = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("content", SAME.values(), ids=SAME)
 def test_the_same_records_saved_another_way(tmp_path, content):
     expected = sorted((500 * (k % 3), 500, rise) for k, rise in enumerate(np.diff(WIDE).ravel()))
@@ -172,6 +173,7 @@ DOUBTFUL = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "message", "hints", "durations"), DOUBTFUL, ids=[case[1] for case in DOUBTFUL]
 )

@@ -74,6 +74,7 @@ def orders_go_out_one_spare_early(patch):
     patch.setattr(supply, "reorder_point", lambda spares: spares.reorder_at + 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plant", "name"),
     [

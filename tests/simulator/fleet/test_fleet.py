@@ -41,6 +41,7 @@ PAPER = plan(GAMMA)
 TWIN = {"engine": "compiled-fleet", "threads": 1}
 
 
+@pytest.mark.slow
 @each_law
 def test_any_table_costs_what_the_evaluator_says(simulated, item):
     item = replace(
@@ -53,6 +54,7 @@ def test_any_table_costs_what_the_evaluator_says(simulated, item):
     assert_near(run.saving.value, run.saving.std_error, planned.saving)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["new", "staggered"])
 @pytest.mark.parametrize(("count", "horizon"), [(5, 1500), (2000, 1.0), (1000, 4.5)])
 def test_intervals_cover_the_truth_also_for_a_large_fleet_over_a_short_horizon(

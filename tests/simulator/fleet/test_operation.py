@@ -43,6 +43,7 @@ def cycles_for(simulated):
     return 8_000 if simulated.keywords["engine"] == "fleet" else 400_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("item", "age", "rate"), BLACK_BOXES.values(), ids=BLACK_BOXES)
 def test_the_black_box_costs_what_quadrature_says_and_so_does_its_shadow(
     simulated, item, age, rate

@@ -40,6 +40,7 @@ def test_unlimited_resources_and_no_delays_give_equation_28(simulated):
     assert_figure(run.saving, planned.saving)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crews", [1, 3])
 def test_exponential_lives_and_repairs_give_the_finite_source_queue(simulated, crews):
     down = np.arange(9)
@@ -164,6 +165,7 @@ def test_very_fast_outages_are_independent_misses(simulated):
     assert_figure(run.misses["outage"], 0.7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["gamma", "power", "random-wiener"])
 def test_an_item_wears_on_and_can_fail_while_it_waits(simulated, law):
     item, later = LAWS[law], plan(LAWS[law], Policy("black-box", replace_at=4.5)).evaluation

@@ -92,6 +92,7 @@ def test_the_saving_over_running_to_failure():
     assert_near(run.saving.value, run.saving.std_error, 1 - planned.cost_rate / never.cost_rate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [{"cycles": 3_500_000}, {"precision": 4e-4}])
 def test_a_seed_gives_one_result_on_any_number_of_threads(length):
     runs = [
@@ -155,12 +156,14 @@ def test_bad_options_are_refused(options, message):
         simulate(GAMMA, DecisionTable(Step(3)), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("availability", [1, 0])
 def test_a_table_that_would_never_finish_is_refused(availability):
     with pytest.raises(ValueError, match="limit of 10,000"):
         simulate(replace(GAMMA, availability=availability), periodic(1e-9, 0.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [0, 0.4])
 @pytest.mark.parametrize("law", ["poisson", "power", "wiener", "inverse-gaussian"])
 def test_control_variates_narrow_the_interval_and_leave_it_in_place(law, spread):

@@ -100,6 +100,7 @@ def test_a_long_run_shows_no_bias(name):
     assert_rate(simulate(item, table, cycles=2_000_000, seed=1), rate)
 
 
+@pytest.mark.slow
 def test_rare_early_wear_in_an_open_top_band_is_seen():
     """This is an `optimal` table of release 0.1.0, which simulated it at 1.10518 ± 0.00005."""
     saved = json.loads(Path(__file__).with_name("open-top-band.json").read_text())

@@ -103,6 +103,7 @@ def test_inverse_gaussian_failure_times(lives, eta):
     assert_failure_times(lives(Item(InverseGaussian(0.2, eta), 1, 1, 5), 5.0), 5.0, cdf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", list(LAWS)[:6])
 def test_whole_lives_fall_in_a_hundred_quantile_bins_as_they_should(law):
     item, life = LAWS[law], lifetime(LAWS[law])

@@ -60,6 +60,7 @@ def test_gammas(shape):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [1.02, 2.4, 7.3, 9e5])
 @pytest.mark.parametrize("batch", [4_000, 400_000], ids=["rejection", "strips"])
 def test_gammas_are_right_far_into_both_tails(shape, batch):
