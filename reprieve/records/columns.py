@@ -193,7 +193,5 @@ def _spares(
             )
     if spares:
         names = listed(key.removeprefix(SPARE) for key in spares)
-        notes.append(
-            f"Read only as describing the units, not as their names, times or wear: {names}."
-        )
+        notes.append(f"Spare columns, not taken as the units' names, times or wear: {names}.")
     return spares

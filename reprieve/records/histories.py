@@ -114,7 +114,7 @@ def _resolution(rises: np.ndarray, hints: Hints, notes: list[str]) -> float:
             step = sizes[1] / parts
             break
     notes.append(
-        f"{ties} readings equal the one before, so the gauge is taken to move in steps of "
-        f"{step:.6g}, and rises as censored to that. If not, give --resolution."
+        f"The reading repeats the one before {'once' if ties == 1 else f'{ties:,} times'}, so the "
+        f"gauge is taken to move in steps of {step:.6g}. If not, give --resolution."
     )
     return float(f"{step:.10g}")

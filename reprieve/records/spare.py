@@ -46,7 +46,7 @@ def covariates(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         if name not in found:
             unused.append(name)
     if unused := [name for name in unused if name != "file"]:
-        notes.append(f"Not used at all, as they are no lasting condition: {listed(unused)}.")
+        notes.append(f"Spare columns that are no lasting condition are unused: {listed(unused)}.")
     return pd.DataFrame(found, lives.size().index)
 
 
