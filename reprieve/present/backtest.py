@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from reprieve.formatting import labelled, number, percent
-from reprieve.jobs.backtest import PERCENTILES, Backtest
+from reprieve.jobs.backtest import PERCENTILES, Backtest, Fold
 from reprieve.present.blocks import Block, Heading, Table
 
 
@@ -70,11 +70,7 @@ def _coverage(result: Backtest) -> Iterator[str]:
 def _folds(result: Backtest) -> Table:
     rows = [
         (
-            ": ".join(
-                filter(
-                    None, (fold.kind, _followed(fold.choice.fixed_age, fold.choice.chosen.fit.name))
-                )
-            ),
+            _followed(fold),
             f"{fold.replay.units:,}",
             f"{fold.replay.failures:,}",
             number(fold.replay.cost_rate),
@@ -85,5 +81,7 @@ def _folds(result: Backtest) -> Table:
     return Table(("Fold's model", "Lives", "Failures", "Cost rate", "Fixed age"), rows)
 
 
-def _followed(fixed_age: float | None, law: str) -> str:
-    return f"none held; age {number(fixed_age)}" if fixed_age else law
+def _followed(fold: Fold) -> str:
+    age, law = fold.choice.fixed_age, fold.choice.chosen.fit.name
+    model = f"none held; age {number(age)}" if age else law.replace("+", " + ")  # so that it wraps
+    return f"{fold.kind}: {model}" if fold.kind else model
