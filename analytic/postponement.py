@@ -14,7 +14,7 @@ from analytic.life.readings import pooled
 from analytic.quadrature import Array, Values
 
 TOLERANCE = 0.005
-_CELLS = 40
+_CELLS, _EVEN_WAITS = 40, 100
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,10 @@ class Dominance:
         group = cohort or Cohort.at(life, age)
         cells = np.linspace(group.wear.min(), group.wear.max(), _CELLS)
         wear, mass = pooled(life, group.wear, group.mass, cells)
-        self._waits = RiskCurves(life, age, wear, mass[None, :] / mass.sum()).waits[1::2]
+        by_risk = RiskCurves(life, age, wear, mass[None, :] / mass.sum()).waits[1::2]
+        # Those thin out where few survive, which is just where a slight violation lies.
+        evenly = np.linspace(0, life.horizon(age, wear.min()), _EVEN_WAITS)[1:]
+        self._waits = np.union1d(by_risk, evenly)
         self._reference = cohort.sf(self._waits) if cohort else remaining_sf(life, self._waits, age)
 
     def violation(self, wear: float) -> float:

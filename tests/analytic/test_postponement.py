@@ -168,3 +168,12 @@ def test_it_says_when_nothing_can_be_postponed():
     found = plan(Item(Poisson(5), 2, 1, 10))
     assert (found.inspect_at, found.saving) == (None, 0)
     assert "Nothing can be postponed" in found.notes[0]
+
+
+@pytest.mark.parametrize("tolerance", [1e-6, 1e-4, 0.005, 0.09])
+def test_a_continuous_level_meets_its_tolerance_over_a_dense_grid_of_waits(tolerance):
+    planned = plan(GAMMA, Policy("postpone", tolerance=tolerance, level_step=0))
+    age, waits = planned.black_box.age, np.linspace(0.01, 30, 3000)
+    blind = special.gammainc(2 * (age + waits), 12) / special.gammainc(2 * age, 12)
+    known = special.gammainc(2 * waits, 12 * (1 - planned.postpone_below))
+    assert (blind - known).max() == pytest.approx(tolerance, rel=0.05)
