@@ -31,11 +31,12 @@ deep: .venv/installed-dev
 	REPRIEVE_LIVES=1e9 $(BIN)/pytest -q -n auto tests/simulator/samplers/test_samplers.py -k whole_lives
 	$(BIN)/pytest -q -n auto -m deep
 
-# Each floor in pyproject.toml becomes a pin, in an environment of its own.
+# Each floor in pyproject.toml becomes a pin, in an environment without the linters, which need newer.
 lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	sed -nE 's/^ +"([a-z0-9-]+)(\[.*\])?>=([0-9.]+)",$$/\1==\3/p' pyproject.toml > .venv-lowest/pins
-	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins --editable ".[dev]"
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins \
+		--editable ".[dask]" hypothesis mpmath openpyxl pytest pytest-xdist
 	.venv-lowest/bin/pytest -q -n auto
 
 $(BIN)/python:
