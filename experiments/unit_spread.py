@@ -33,11 +33,15 @@ def run(study: Study) -> None:
         alike, aware, blind = (
             own.loc[key] for key in (("true", 0), ("true", _QUOTED), (_ALIKE, _QUOTED))
         )
+        if policy != "black-box":
+            study.find(
+                f"{case}: a spread of {_QUOTED} takes the saving of {policy} from "
+                f"{percent(alike.saving)} to {percent(aware.saving)}."
+            )
         study.find(
-            f"{case}: a spread of {_QUOTED} takes the saving of {policy} from "
-            f"{percent(alike.saving)} to {percent(aware.saving)}. Ignoring it costs "
-            f"{percent(blind.cost_rate / aware.cost_rate - 1)} more, and takes the failures from "
-            f"a promised {percent(alike.failure_share)} to {percent(blind.failure_share)}."
+            f"{case}: ignoring that spread changes the cost of {policy} by "
+            f"{blind.cost_rate / aware.cost_rate - 1:+.1%}, and its failures from a promised "
+            f"{percent(alike.failure_share)} to {percent(blind.failure_share)}."
         )
 
 
