@@ -39,7 +39,7 @@ def draw_plan(plan: Plan, units: Units, axes: Any) -> None:
         ylabel=labelled("Wait until the next step", units.time),
         xlim=sorted(units.reading(bins[[0, -1]])),
     )
-    axes.legend(loc="upper left" if units.falls else "upper right")
+    axes.legend(loc="best")
 
 
 def _readings(plan: Plan, rule: Rule) -> tuple[Array, Array]:
