@@ -1,19 +1,23 @@
 """Free continuous monitoring: the floor under every policy."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from analytic.costing.curves import RiskCurves
 from analytic.costing.pricing import Price, Pricing
+from analytic.life.interpolation import interpolated
 from analytic.life.lifetime import Lifetime
 from analytic.life.random_threshold import RandomThresholdLifetime, lifetime
 from analytic.life.readings import pooled
 from analytic.model import Item
-from analytic.quadrature import Array, gauss_legendre
+from analytic.quadrature import Array, gauss_legendre, in_blocks
 
 _HALVINGS, _PANELS = 30, 24
+_PRICE_ERROR = 3e-4  # in the last terms of a polynomial; the true error is several times less
+_EXACTLY_AT_ONCE = 1000  # for more, the life would work out whole curves
 
 
 @dataclass(frozen=True)
@@ -105,8 +109,26 @@ class _Watch:
         if self.life.ageless:  # equal wears have one price, so few prices are needed
             wear, mass = pooled(self.life, wear, mass, self._cells(levels[0]))
             age = np.zeros(wear.size)
-        price = self._deferring(age, wear)
-        return np.stack([price.cost, price.time]) @ (mass * (price.net(rate) < 0))
+        cost, time = self._prices(age, wear, rate)
+        return np.stack([cost, time]) @ (mass * (cost < rate * time))
+
+    def _prices(self, age: Array, wear: Array, rate: float) -> tuple[Array, Array]:
+        """The cost and the time of `_deferring`, from a few of them if each is slow to work out."""
+        if not self.life.costly:
+            price = self._deferring(age, wear)
+            return price.cost, price.time
+
+        def flattened(age: Array, wear: Array) -> Array:
+            price = self._deferring(age, wear)
+            return np.column_stack([np.arcsinh(price.cost / rate), price.time])
+
+        def allowed(values: Array) -> Array:
+            """An item that is far too risky to keep needs no exact price."""
+            return np.broadcast_to(_PRICE_ERROR * np.cosh(values[..., :1]) ** 2, values.shape)
+
+        in_few = partial(in_blocks, flattened, _EXACTLY_AT_ONCE)
+        flat_cost, time = interpolated(in_few, [age, wear], [6, 12], allowed).T
+        return rate * np.sinh(flat_cost), time
 
     def _cells(self, level: float) -> Array:
         """Narrow cells of wear, which crowd on both sides of the level."""

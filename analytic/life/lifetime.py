@@ -19,8 +19,8 @@ from analytic.quadrature import GRADING, Array, Values, in_blocks, integrals
 FEW_EDGES = 4
 _TOWARD_EDGE = 0.5 ** np.arange(1, 7)
 _LIFE_SCORES = np.array([-8, -5.5, -3.5, -1.75, 0, 1.75, 3.5, 5.5, 8.5])
-# In exact values: what one curve costs, and about what many cost to start and for each further one.
-_CURVE_COST, _CURVES_COST, _FURTHER_CURVE_COST = 62, 3_000, 4
+# What a curve costs, and about what any number of them cost, in exact values.
+_CURVE_COST, _CURVES_COST = 62, 3_000
 _BLOCK = 50_000
 
 
@@ -47,7 +47,8 @@ class Lifetime:
         self.floor = 0.0 if item.wear.monotone else -dip
         #: Whether items have a pace or a threshold of their own.
         self.has_traits = differ
-        self._costly = self.law.costly
+        #: Whether each probability takes a quadrature.
+        self.costly = self.law.costly
         self._latest: dict[object, Curves] = {}
 
     @property
@@ -241,9 +242,8 @@ class Lifetime:
         self, name: str, precision: Precision, states: States, row: Array, duration: Array
     ) -> Array:
         """The law's "sf" or "cdf", for failure by wear alone."""
-        count = states.age.size
-        few = row.size < min(_CURVE_COST * count, _CURVES_COST + _FURTHER_CURVE_COST * count)
-        if (few and precision is FULL) or not self._costly:
+        few = precision is FULL and row.size < min(_CURVE_COST * states.age.size, _CURVES_COST)
+        if few or not self.costly:
             return self._exact(name, FULL, duration, states.age[row], states.wear[row])
         scores = in_blocks(self._curves(states, precision).scores, _BLOCK, row, duration)
         return ndtr(scores if name == "cdf" else -scores)

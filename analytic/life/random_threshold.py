@@ -28,7 +28,7 @@ class RandomThresholdLifetime(Lifetime):
 
     def __init__(self, item: Item) -> None:
         super().__init__(item)
-        self.has_traits = self._costly = True
+        self.has_traits = self.costly = True
         # Wear that can fall may once have been higher, which says more about the threshold.
         # Forgetting that moves a cost rate by under a tenth of `forgotten`.
         dip = item.wear.dispersion * (1 + item.unit_spread**2) ** 3
