@@ -73,6 +73,9 @@ class Readings:
         width = min(np.sqrt(item.threshold * item.wear.dispersion) / 4, self.error / 2 or np.inf)
         most = max(_CELLS_PER_BAND * edges.size, _FEWEST_CELLS)
         cells = np.union1d(edges, np.linspace(low, high, int(min((high - low) / width, most)) + 2))
+        if life.item.unit_spread and self.error:
+            # Blurred bands are too wide for early wear, in which a little tells much of the pace.
+            cells = np.union1d(cells, np.linspace(low, high, _FEWEST_CELLS))
         if cells.size < _FEWEST_CELLS / 2:
             cells = np.union1d(cells, self.edges(_FEWEST_CELLS))
         seen = life.survivors(self.age, edges=cells, order=3)

@@ -302,3 +302,11 @@ def test_a_rounded_table_is_short_and_costs_little_more(item, policy):
     assert table.rules[0].steps[-1] == found.table.rules[0].steps[-1]
     assert all(step.wait == float(f"{step.wait:.3g}") for step in table.steps)
     assert 1 - 1e-4 < evaluate(item, table).cost_rate / found.cost_rate < 1.01
+
+
+@pytest.mark.slow
+def test_a_blurred_early_reading_does_not_hide_the_fast_units_from_optimal():
+    wear = Wiener(1, 0.014, 2)
+    item = Item(wear, 1, 1, 1e9, reading_error=0.465, unit_spread=0.117)
+    # `joint` takes long here, and saves 0.45%.
+    assert plan(item, "optimal").saving > 0.0045
