@@ -25,6 +25,8 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _VALUE = re.compile(r"[-+−]?[.,]?\d[\d.,/:T-]*(e[-+]?\d+)?", re.IGNORECASE)
 _LAST_LINE = "end"
+# An accent with the letter after it can pass for a Chinese character. Other scripts come in runs.
+_LATIN, _NOT_ACCENTS = ["cp1252", "cp1250"], re.compile(rb"[\x80-\xff]{3}|[\x81-\x83]")
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
 
 
@@ -124,7 +126,8 @@ def _code_page(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
     lines = islice((line for line in content.splitlines() if not line.isascii()), 200)
-    matches = from_bytes(b"\n".join(lines))
+    sample = b"\n".join(lines)
+    matches = from_bytes(sample, cp_isolation=None if _NOT_ACCENTS.search(sample) else _LATIN)
     western = any("cp1252" in match.could_be_from_charset for match in matches)
     best = matches.best()
     return "cp1252" if western or best is None or best.encoding.startswith("utf") else best.encoding

@@ -16,6 +16,7 @@ from analytic import (
     Policy,
     Rule,
     Step,
+    Wiener,
     continuous_monitoring,
     evaluate,
     lifetime,

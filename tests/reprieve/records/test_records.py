@@ -247,3 +247,12 @@ def test_dated_readings_are_aged_in_the_scenarios_unit_up_to_today():
         0.5,
         3,
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "code_page"), [("Pümp 1", "cp1252"), ("Größe", "cp1252"), ("Насос левый", "cp1251")]
+)
+def test_a_name_in_a_legacy_code_page_keeps_its_letters(tmp_path, name, code_page):
+    named = CLEAN.assign(unit=np.repeat([name, "B", "C"], 4))
+    records = read(tmp_path, csv(named).encode(code_page))
+    assert name in set(records.table.unit)
