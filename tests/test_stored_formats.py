@@ -56,5 +56,6 @@ def test_a_sweep_on_the_compiled_fleet_resumes_to_its_own_table(tmp_path):
     shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
     result = run_sweep(tmp_path / "sweep.toml", tmp_path / "sweep.parquet", threads=1)
     stored = pd.read_parquet(SAMPLES / "sweep.parquet")
-    assert (result.resumed, stored.attrs["format"]) == (2, 1)
+    assert result.resumed == 2
+    assert pd.read_parquet(tmp_path / "sweep.parquet").attrs["format"] == 1
     pd.testing.assert_frame_equal(result.table[stored.columns], stored, check_dtype=False)

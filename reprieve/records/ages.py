@@ -165,7 +165,7 @@ def _labels(text: pd.DataFrame) -> np.ndarray:
     """A life's number, or else its place among the names in the life column."""
     if "life" not in text:
         return np.zeros(len(text))
-    names = text["life"].mask(is_missing(text["life"])).groupby(text["unit"].array).ffill()
+    names = text["life"].mask(is_missing(text["life"])).groupby(text["unit"].to_numpy()).ffill()
     numbered = pd.to_numeric(names.fillna("0"), errors="coerce")
     return numbered.to_numpy(float) if numbered.notna().all() else pd.factorize(names)[0] * 1.0
 

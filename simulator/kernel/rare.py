@@ -161,14 +161,26 @@ def _bins(feature: Array, matters: Array) -> Array:
 
 def _wear_out(wearing: Wearing, scouts: _Scouts) -> tuple[_Scouts, Array]:
     """Those that wear out at the fatal pace, weighted back to their own, and when they do."""
-    mean, fatal = _fatal_pace(wearing, scouts)
-    rise, peak = wearing.rise(scouts.age, scouts.wait, fatal, fatal.size)
+    own, _ = _fatal_pace(wearing, scouts)
+    mean = np.maximum(own, _least_telling_mean(wearing, scouts.gap))
+    fatal = np.maximum(scouts.gap / mean, scouts.pace)
+    rise, peak = wearing.law.draw_rise(wearing.stream, wearing.dispersion, mean, fatal, mean.size)
     failed = np.flatnonzero(peak >= scouts.gap)
-    scouts, rise = scouts.at(failed), rise[failed]
-    odds = np.exp(-wearing.log_odds(mean[failed], rise, scouts.pace, fatal[failed]))
+    scouts, rise, own, mean = scouts.at(failed), rise[failed], own[failed], mean[failed]
+    log_odds = wearing.log_odds(mean, rise, scouts.pace, fatal[failed])
+    if (longer := mean > own).any():
+        drawn = (values[longer] for values in (rise, scouts.pace, own, mean))
+        log_odds[longer] += wearing.law.log_odds_of_mean(wearing.dispersion, *drawn)
+    odds = np.exp(-log_odds)
     lasted = wearing.crossing(scouts.age, scouts.wait, scouts.gap, rise)
     weight = scouts.weight * odds * (1 - _sudden_chance(wearing, scouts.age, lasted))
     return scouts._replace(weight=weight), scouts.age + lasted
+
+
+def _least_telling_mean(wearing: Wearing, gap: Array) -> Array | float:
+    """With a lesser mean, a rise scatters so widely that even the fatal pace seldom fails."""
+    power = wearing.law.VARIANCE_POWER
+    return (wearing.dispersion * gap ** (power - 2)) ** (1 / (power - 1)) if power > 1 else 0.0
 
 
 def _fail_suddenly(wearing: Wearing, scouts: _Scouts) -> tuple[_Scouts, Array]:

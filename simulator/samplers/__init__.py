@@ -11,6 +11,8 @@ Its file has:
 - `PACE`: the law of the pace when units differ.
 - `VARIANCE_POWER`: the p for which a rise has variance dispersion · mean · pace ** p. That fixes
   how likely a rise is at one pace beside another, which importance sampling needs.
+- `log_odds_of_mean(dispersion, rise, pace, mean, other)`, if that p is above 1: the log of how much
+  likelier a rise is at the `other` mean. In a short wait, such wear fails only by one rare jump.
 """
 
 from importlib import import_module

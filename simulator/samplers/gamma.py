@@ -1,5 +1,7 @@
 """Gamma wear."""
 
+import numpy as np
+
 from simulator.compiled import entry_point
 from simulator.samplers import scalars
 from simulator.samplers.gamma_bridge import crossing_shape, crossing_shapes
@@ -20,6 +22,16 @@ def draw_rise(
 
 def draw_crossing(stream: Array, dispersion: float, mean: Array, gap: Array, rise: Array) -> Array:
     return dispersion * crossing_shapes(stream, mean / dispersion, gap, rise)
+
+
+def log_odds_of_mean(
+    dispersion: float, rise: Array, pace: Array, mean: Array, other: Array
+) -> Array:
+    from scipy.special import gammaln  # slow to import, and seldom needed
+
+    shape, other_shape = mean / dispersion, other / dispersion
+    scaled = np.log(rise / (dispersion * pace))
+    return (other_shape - shape) * scaled + gammaln(shape) - gammaln(other_shape)
 
 
 @entry_point

@@ -66,6 +66,13 @@ def _bisect_all(
         start[i] += skipped
 
 
+def log_odds_of_mean(
+    dispersion: float, rise: Array, pace: Array, mean: Array, other: Array
+) -> Array:
+    nearer = (other - mean) * (2 * rise / pace - mean - other)
+    return np.log(other / mean) + nearer / (2 * dispersion * rise)
+
+
 @entry_point
 def one_rise(stream: Array, dispersion: float, mean: float, pace: float) -> tuple[float, float]:
     rise = _rise(dispersion, mean, pace, normal(stream), uniform(stream))

@@ -121,6 +121,8 @@ def test_rare_early_wear_in_an_open_top_band_is_seen():
         (replace(EXACT, unit_spread=1), 0.05, stats.betaprime.sf(141, 7.05, 1)),
         (replace(EXACT, unit_spread=0.3), 0.1, stats.betaprime.sf(141 * 0.09, 14.1, 1 / 0.09)),
         (replace(EXACT, sudden_scale=1e9), 0.1, 1e-10),
+        (Item(Gamma(1, 1), 1, 1, 1e9), 1e-7, special.gammaincc(1e-7, 1)),
+        (Item(InverseGaussian(1, 0.1), 1, 1, 1e9), 1e-6, stats.invgauss.sf(1, 1e7, scale=1e-13)),
     ],
 )
 def test_a_tiny_chance_of_failure_matches_its_closed_form(item, age, chance):
