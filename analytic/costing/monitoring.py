@@ -118,16 +118,17 @@ class _Watch:
             price = self._deferring(age, wear)
             return price.cost, price.time
 
-        def flattened(age: Array, wear: Array) -> Array:
-            price = self._deferring(age, wear)
+        def flattened(aged: Array, wear: Array) -> Array:
+            price = self._deferring(youngest * np.sinh(aged), wear)
             return np.column_stack([np.arcsinh(price.cost / rate), price.time])
 
-        def allowed(values: Array) -> Array:
-            """An item that is far too risky to keep needs no exact price."""
-            return np.broadcast_to(_PRICE_ERROR * np.cosh(values[..., :1]) ** 2, values.shape)
-
-        in_few = partial(in_blocks, flattened, _EXACTLY_AT_ONCE)
-        flat_cost, time = interpolated(in_few, [age, wear], [6, 12], allowed).T
+        youngest = age.min() or 1.0
+        flat_cost, time = interpolated(
+            partial(in_blocks, flattened, _EXACTLY_AT_ONCE),
+            [np.arcsinh(age / youngest), wear],
+            [8, 12],
+            lambda prices: np.full_like(prices, _PRICE_ERROR),
+        ).T
         return rate * np.sinh(flat_cost), time
 
     def _cells(self, level: float) -> Array:

@@ -8,6 +8,8 @@ from analytic.laws.varied import LognormalLaw
 from analytic.model import InverseGaussian
 from analytic.quadrature import Array, Values
 
+_BRIEF = 1e-6
+
 
 class InverseGaussianLaw(KnownPaceLaw[InverseGaussian]):
     """Fast and slow units share the shape η · mean²."""
@@ -33,7 +35,14 @@ class InverseGaussianLaw(KnownPaceLaw[InverseGaussian]):
 
     def rise_sf(self, rise: Values, duration: Values, age: Values) -> Array:
         score, mirror = self._terms(rise, duration, age)
-        return np.maximum(ndtr(-score) - mirror, 0)
+        tail, mean = np.maximum(ndtr(-score) - mirror, 0), self.mean(duration, age)
+        scale = np.sqrt(2 * np.maximum(rise, 1e-100 * self.wear.dispersion) * self.dispersion)
+        if not np.any(brief := mean < _BRIEF * scale):
+            return tail
+        # The two terms then nearly cancel. Their difference is that of erfcx, so take its slope.
+        middle = np.maximum(rise, 0) / scale
+        slope = 2 / np.sqrt(np.pi) - 2 * middle * erfcx(middle)
+        return np.where(brief, np.exp(-(score**2) / 2) * np.maximum(slope, 0) * mean / scale, tail)
 
     def last_jump(self, gap: Values) -> Values:
         return self.dispersion * np.sqrt(gap / (gap + self.dispersion))

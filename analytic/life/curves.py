@@ -22,6 +22,7 @@ from analytic.quadrature import Array
 _PANELS = np.array([-150, -40, -16, -8.5, -5.5, -3, -1, 1, 3, 5.5, 9])
 _SLIGHT = 0.05  # a share of the threshold
 _SHARED_WEARS = 800
+_DOUBT = 3  # times its last terms, by which a polynomial may be off
 _LEAST, _MOST = 1e-19, 1 - 2e-16
 
 
@@ -144,7 +145,9 @@ class Curves:
         within = np.clip(2 * (place - _PANELS[panel]) / np.diff(_PANELS)[panel] - 1, -1, 1)
         series = self._series[row, panel].T
         scores = chebval(within, series, tensor=False)
-        doubtful = np.abs(series[-1]) > self._scorer.allowed(scores)
+        # A score that is wrongly low would be allowed a large error, so judge it as if higher.
+        error = np.abs(series[-2:]).max(axis=0)
+        doubtful = np.abs(series[-1]) > self._scorer.allowed(scores + _DOUBT * error * (scores < 0))
         doubtful |= (place > _PANELS[-1]) & (scores < 7)
         if doubtful.any():
             scores[doubtful] = self._scorer.score(duration[doubtful], age[doubtful], wear[doubtful])

@@ -77,3 +77,12 @@ def test_the_ends_of_time_and_wear():
     life = lifetime(GAMMA)
     assert life.sf(np.array([0, np.inf])) == pytest.approx([1, 0], abs=1e-15)
     assert (life.sf(1.0, wear=1.0), life.uptime(1.0, wear=2.0)) == (0, 0)
+
+
+@pytest.mark.parametrize("duration", [1e-15, 1e-10, 1e-6, 1e-5, 1e-2])
+def test_inverse_gaussian_wear_keeps_the_digits_of_its_risk_in_an_instant(duration):
+    with mp.workdps(60):
+        mean, root = mp.mpf(duration), mp.sqrt(2)
+        tail = mp.ncdf(root * (mean - 1)) - mp.exp(4 * mean) * mp.ncdf(-root * (1 + mean))
+    life = lifetime(Item(InverseGaussian(1, 2), 1, 1, 5))
+    assert life.cdf(duration) == pytest.approx(float(tail), rel=1e-8, abs=0)

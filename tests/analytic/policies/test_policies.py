@@ -311,3 +311,16 @@ def test_a_blurred_early_reading_does_not_hide_the_fast_units_from_optimal():
     item = Item(wear, 1, 1, 1e9, reading_error=0.465, unit_spread=0.117)
     # `joint` takes long here, and saves 0.45%.
     assert plan(item, "optimal").saving > 0.0045
+
+
+@pytest.mark.slow
+def test_optimal_beats_joint_where_a_risk_of_one_in_a_billion_counts():
+    item = Item(Wiener(1, 10), 1, 1, 1e9, inspection_cost=0.2, unit_spread=0.364)
+    assert plan(item, "optimal").cost_rate < plan(item, "joint").cost_rate
+
+
+@pytest.mark.slow
+def test_the_floor_holds_where_only_the_youngest_items_are_worth_keeping():
+    item = Item(Gamma(1, 1.4, 2.7), 1, 1, 1e9, unit_spread=0.01)
+    fixed = plan(item, "black-box").cost_rate
+    assert continuous_monitoring(item).cost_rate == pytest.approx(fixed, rel=3e-4)
