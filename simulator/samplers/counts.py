@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from simulator.compiled import entry_point, in_place
-from simulator.samplers.generator import Array, Values, uniforms
+from simulator.samplers.elementary import exp
+from simulator.samplers.generator import LANES, Array, Values, uniforms
 from simulator.samplers.scalars import uniform
 from simulator.samplers.variates import shared
 
 _GUIDE = 512
 _SEARCH_BELOW, _TABULATE_BELOW, _WORTH_A_TABLE = 12.0, 100.0, 200
+_IN_STEP_BELOW, _NO_CHANCE = 40.0, 1e-18  # the chance of no shock must be above the second
 
 
 def poissons(stream: Array, mean: Values, size: int) -> Array:
@@ -20,15 +22,33 @@ def poissons(stream: Array, mean: Values, size: int) -> Array:
         out, counts = uniforms(stream, size), int(mean[0] + 9 * math.sqrt(mean[0])) + 30
         _invert_by_table(out, mean[0], np.empty(counts), np.empty(_GUIDE, np.uint32))
     else:
-        out = np.full(size, mean)
-        _means_to_counts(stream, out)
+        out = uniforms(stream, size)
+        _invert_side_by_side(stream, out, np.full(size, mean), np.empty(2 * LANES))
     return out
 
 
 @entry_point
-def _means_to_counts(stream: Array, values: Array) -> None:
-    for i in range(values.size):
-        values[i] = poisson(stream, values[i])
+def _invert_side_by_side(stream: Array, values: Array, mean: Array, room: Array) -> None:
+    """Turn uniforms into counts. All lanes search in step, so the loop has no branch."""
+    left, term = room[:LANES], room[LANES:]
+    for start in range(0, values.size, LANES):
+        counts, means = values[start : start + LANES], mean[start:]
+        for lane in range(counts.size):
+            term[lane] = exp(-means[lane]) if means[lane] < _IN_STEP_BELOW else 0.0
+            left[lane], counts[lane] = counts[lane] - term[lane], 0.0
+        count, searching = 0, counts.size
+        while searching:
+            count, searching = count + 1, 0
+            share = 1 / count
+            for lane in range(counts.size):
+                further = (left[lane] > 0) & (term[lane] > _NO_CHANCE)
+                counts[lane] += further
+                term[lane] *= means[lane] * share * further
+                left[lane] -= term[lane]
+                searching += further
+        for lane in range(counts.size):
+            if means[lane] >= _IN_STEP_BELOW:
+                counts[lane] = _reject(stream, means[lane])
 
 
 @in_place
@@ -61,7 +81,7 @@ def _invert_by_table(values: Array, mean: float, cdf: Array, guide: Array) -> No
 @in_place
 def _invert(left: float, mean: float) -> float:
     count, term = 0.0, math.exp(-mean)
-    while left > term > 1e-18:
+    while left > term > _NO_CHANCE:
         left -= term
         count += 1
         term *= mean / count

@@ -71,7 +71,7 @@ def test_gammas_are_right_far_into_both_tails(shape, batch):
     assert stats.chisquare(counts, drawn.size * np.diff(shares)).pvalue > ALPHA
 
 
-@pytest.mark.parametrize("mean", [0.01, 5.5, 11.9, 12.1, 99, 101, 1e4])
+@pytest.mark.parametrize("mean", [0.01, 5.5, 39.9, 40.1, 99, 101, 1e4])
 @pytest.mark.parametrize("shared", [True, False])
 def test_poissons_by_table_search_and_rejection(mean, shared):
     means = np.full(SIZE, float(mean))
