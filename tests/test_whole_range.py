@@ -137,9 +137,8 @@ def test_a_plan_keeps_to_its_limits_and_the_kernel_agrees_with_its_cost(seed):
     try:
         found = plan(item, policy)
     except BeyondFormulasError:
-        if name != "periodic":
-            raise
-        pytest.skip("the best interval passes the stated limit on inspection ages")
+        assert name == "periodic"  # only its intervals may pass the stated limit on ages
+        return
     assert not broken_limits(policy, found.table, found.evaluation), (policy, item)
     assert sum(found.evaluation.endings.values()) == pytest.approx(1, abs=2e-4), (policy, item)
     inspections = found.evaluation.inspection_rate * found.evaluation.mean_cycle
