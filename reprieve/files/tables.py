@@ -1,6 +1,7 @@
 """Tables as CSV, Parquet or a workbook, written batch by batch. Text stays text in each."""
 
 import csv
+import json
 import math
 import re
 from collections.abc import Callable, Iterator
@@ -71,6 +72,9 @@ def _parquet(path: Path) -> Iterator[AddRows]:
     def add(table: "pd.DataFrame") -> None:
         nonlocal writer
         batch = pa.Table.from_pandas(table, preserve_index=False)
+        # An older pyarrow drops the attributes, which hold a format's version. pandas looks here.
+        attributes = {b"PANDAS_ATTRS": json.dumps(table.attrs)} if table.attrs else {}
+        batch = batch.replace_schema_metadata(batch.schema.metadata | attributes)
         writer = writer or stack.enter_context(pq.ParquetWriter(path, batch.schema))
         writer.write_table(batch.cast(writer.schema))
 
