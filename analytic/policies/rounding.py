@@ -79,7 +79,7 @@ class _Digits:
     def step(self, step: Step) -> Step:
         """The step with a round wait."""
         wait, inspects = step.wait, step.rule is not None
-        # Inspections at round ages stay there, or the routes to one rule would no longer meet.
+        # Inspections at round ages stay there, or the routes to one rule would not meet.
         settled = inspects and wait == round(wait, self.time + 2)
         if wait == math.inf or settled or self.timing.step:
             return step

@@ -63,11 +63,11 @@ def uncertainty_of(
     resamples: int | None,
     seed: int | None,
     progress: Progress | None,
-    table: DecisionTable | None = None,
-    with_settings: bool = True,
+    table: DecisionTable,
+    with_settings: bool,
 ) -> Uncertainty:
     """Fit the scenario's records again, and find the intervals of the `table` that people are
-    shown (by default the plan's own), unless `resamples` is 0. Those of its settings take longest.
+    shown, unless `resamples` is 0. Those of its settings take longest.
     """
     if resamples:
         whole("bootstrap", resamples, _FEWEST_RESAMPLES, MAX_RESAMPLES)
@@ -87,7 +87,7 @@ def uncertainty_of(
     notes += [] if kind.verdict else doubts(fitted.study, fitted.best)
     if resamples == 0:
         return Uncertainty(fitted, None, tuple(notes))
-    doubt = _Doubt(fitted, kind, planned, table or planned.table)
+    doubt = _Doubt(fitted, kind, planned, table)
     intervals = doubt.intervals(
         resamples or DEFAULT_RESAMPLES, choose_seed(seed), progress, with_settings
     )
